@@ -1,0 +1,34 @@
+"""Ocean waves scattered in all directions by ice floes.
+
+The names in ``__all__`` are the public interface; every submodule is private. Names are imported on
+first use, so that a host which only steps the component never loads the solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bandmodule.version import __version__
+
+if TYPE_CHECKING:
+    from bandmodule.errors import BandmoduleWarning as BandmoduleWarning
+    from bandmodule.errors import InputError as InputError
+    from bandmodule.material import Material as Material
+
+_HOMES = {
+    "BandmoduleWarning": "errors",
+    "InputError": "errors",
+    "Material": "material",
+}
+
+__all__ = ["__version__"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bandmodule' has no attribute {name!r}")
+    return getattr(import_module(f"bandmodule.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,54 @@
+"""Where the cells are, how large, and how they lie against north."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The polygons of an unstructured grid."""
+
+    node_x: NDArray[np.float64]
+    node_y: NDArray[np.float64]
+    face_nodes: NDArray[np.int64]  # [face, corner], from zero; -1 pads faces with fewer corners
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells in C order, of shape (ny, nx) or, on a mesh or for scattered points, (n,).
+
+    Vectors are complex numbers, east + i·north, in metres at the cell's own place. ``step_x`` and
+    ``step_y`` span a cell towards the next column and row; they need not be at right angles or
+    right-handed. On a mesh they span a square of the face's area along the mesh's own axes.
+    """
+
+    shape: tuple[int, ...]
+    step_x: NDArray[np.complex128]  # [cell]
+    step_y: NDArray[np.complex128]  # [cell]
+    sea: NDArray[np.bool_]  # [cell]; False on land
+    x: NDArray[np.float64]  # the grid's own coordinates: [nx] if rectilinear, else [cell]
+    y: NDArray[np.float64]
+    longitude: NDArray[np.float64] | None = None  # [cell], degrees
+    latitude: NDArray[np.float64] | None = None
+    periodic: bool = False  # the last column is next to the first
+    mesh: Mesh | None = None
+
+    @property
+    def size(self) -> int:
+        return self.sea.size
+
+
+def rectangular_grid(shape: tuple[int, int], spacing: tuple[float, float], angle: float = 0.0) -> Grid:
+    """A flat grid of (ny, nx) cells of (dy, dx) metres; x is ``angle`` degrees anticlockwise from east."""
+    (ny, nx), (dy, dx) = shape, spacing
+    turn = np.exp(1j * np.radians(angle))
+    return Grid(
+        shape=(ny, nx),
+        step_x=np.full(ny * nx, dx * turn),
+        step_y=np.full(ny * nx, 1j * dy * turn),
+        sea=np.ones(ny * nx, dtype=bool),
+        x=dx * np.arange(nx, dtype=float),
+        y=dy * np.arange(ny, dtype=float),
+    )

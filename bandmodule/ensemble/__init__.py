@@ -1,0 +1,1 @@
+"""Random arrangements of floes, and averages over them."""

@@ -1,0 +1,32 @@
+"""How the package reports a mistake of the user's."""
+
+import math
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class InputError(ValueError):
+    """Input that cannot be used; the message names the cause."""
+
+
+class BandmoduleWarning(UserWarning):
+    """Input that was used, but that the user should look at."""
+
+
+def positive(name: str, value: Any) -> float:
+    """Return ``value`` as a float, refusing all but a finite number above zero."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a single number, not {value!r}") from None
+    if not (math.isfinite(number) and number > 0):
+        raise InputError(f"{name} must be a finite number above zero, not {number:g}")
+    return number
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The sentence that follows an unknown name: the nearest known one, or else all of them."""
+    names = list(known)
+    close = get_close_matches(word.lower(), names, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."

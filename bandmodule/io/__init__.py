@@ -1,0 +1,1 @@
+"""Files as models and instruments write them, turned into one convention."""

@@ -1,0 +1,1 @@
+"""The stepping core offered on xarray data."""

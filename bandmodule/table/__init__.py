@@ -1,0 +1,1 @@
+"""The lookup table: its configuration, build, file format and use."""
