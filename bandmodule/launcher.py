@@ -1,0 +1,21 @@
+"""Whether this process is one rank of many, found without loading MPI."""
+
+import os
+
+# Set by MPICH and Intel MPI, Open MPI, MVAPICH, srun, and the Cray launchers, in that order.
+_SIZES = (
+    "PMI_SIZE",
+    "OMPI_COMM_WORLD_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+    "PALS_LOCAL_SIZE",
+)
+_RANKS = ("PMIX_RANK", "PMI_RANK", "ALPS_APP_PE")  # of launchers that may not give a size
+
+
+def among_ranks() -> bool:
+    """True if an MPI launcher started this process and it may not be the only rank."""
+    for name in _SIZES:
+        if os.environ.get(name, "").isdigit():
+            return int(os.environ[name]) > 1
+    return any(name in os.environ for name in _RANKS)
