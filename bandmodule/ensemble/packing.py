@@ -1,0 +1,3 @@
+"""Random packings of circular floes."""
+
+HIGHEST_CONCENTRATION = 0.82
