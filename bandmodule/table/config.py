@@ -1,0 +1,196 @@
+"""What a table is built from: its four axes, the sea and the ice, and the limits of each ensemble."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, fields
+from itertools import pairwise, product
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bandmodule.ensemble.packing import HIGHEST_CONCENTRATION
+from bandmodule.ensemble.sizes import PowerLaw, SizeClasses
+from bandmodule.errors import InputError
+from bandmodule.files import PathLike
+from bandmodule.material import Material
+from bandmodule.settings import Section, parse_settings, read_settings
+
+Point = tuple[float, float, float, float]  # period, thickness, floe diameter, concentration
+_Made = TypeVar("_Made")
+
+_AXES = {  # least, greatest, unit
+    "period": (0.1, 100.0, " s"),
+    "thickness": (0.001, 20.0, " m"),
+    "floe_diameter": (0.05, 2000.0, " m"),
+    "concentration": (1e-4, HIGHEST_CONCENTRATION, ""),
+}
+_COUNTS = {  # least, greatest
+    "seed": (0, 2**63 - 1),
+    "angle_bins": (4, 180),
+    "min_realisations": (2, 100_000),  # a standard error needs two
+    "max_realisations": (2, 100_000),
+    "max_unknowns": (100, 100_000),
+}
+_MOST_NODES = 200_000
+_MOST_CLASSES = 200
+_CLOSEST = 1e-6  # relative; closer values on an axis count as one
+
+
+@dataclass(frozen=True)
+class TableConfig:
+    """A checked configuration, in SI units, with each axis ascending."""
+
+    period: tuple[float, ...]
+    thickness: tuple[float, ...]
+    floe_diameter: tuple[float, ...]
+    concentration: tuple[float, ...]
+    depth: float = 200.0
+    seed: int = 1
+    tolerance: float = 0.05  # relative standard error of the reflected share at which an ensemble may stop
+    angle_bins: int = 18  # over the half circle
+    min_realisations: int = 4
+    max_realisations: int = 64
+    max_unknowns: int = 3000  # of one solve
+    material: Material = field(default_factory=Material)
+    sizes: PowerLaw | SizeClasses = field(default_factory=PowerLaw)
+
+    def points(self) -> list[Point]:
+        """Every node, in C order over the axes."""
+        return list(product(self.period, self.thickness, self.floe_diameter, self.concentration))
+
+    def to_toml(self) -> str:
+        """Every setting, defaults included; the text is the same however the configuration was spelt."""
+
+        def line(key: str, value: Any) -> str:
+            if isinstance(value, dict):
+                return f"\n[{key}]\n" + "".join(line(*item) for item in value.items())
+            if isinstance(value, tuple):
+                return f"{key} = {[float(item) for item in value]}\n"
+            return f"{key} = {int(value) if key in _COUNTS else float(value) + 0.0}\n"
+
+        return "".join(line(*item) for item in asdict(self).items())
+
+
+def _concentration_hint(value: float) -> str:
+    if value > 1:
+        return "It is a fraction, not a percentage."
+    if value > HIGHEST_CONCENTRATION:
+        return "Random floes cannot be packed more densely; a table serves denser ice from its top node."
+    return "Open water needs no node: a table serves ice below its lowest concentration."
+
+
+def _axis(top: Section, key: str) -> tuple[float, ...]:
+    values = tuple(sorted(top.numbers(key)))
+    least, greatest, unit = _AXES[key]
+    if not values:
+        raise top.error(key, "needs at least one value")
+    for value in (values[0], values[-1]):
+        if not least <= value <= greatest:
+            hint = f". {_concentration_hint(value)}" if key == "concentration" else ""
+            raise top.error(key, f"must be from {least:g} to {greatest:g}{unit}, not {value:g}{hint}")
+    for lower, upper in pairwise(values):
+        if upper - lower < _CLOSEST * upper:
+            raise top.error(key, f"repeats the value {lower:g}")
+    return values
+
+
+def _counts(top: Section) -> dict[str, int]:
+    given = {key: top.integer(key) for key in _COUNTS if key in top}
+    for key, value in given.items():
+        least, greatest = _COUNTS[key]
+        if not least <= value <= greatest:
+            raise top.error(key, f"must be from {least} to {greatest}, not {value}")
+    if given.get("angle_bins", 0) % 2:
+        raise top.error("angle_bins", f"must be even, not {given['angle_bins']}")
+    # A limit that the user set moves the default of the other.
+    most = given.get("max_realisations", max(TableConfig.max_realisations, given.get("min_realisations", 0)))
+    fewest = given.get("min_realisations", min(TableConfig.min_realisations, most))
+    if fewest > most:
+        raise top.error("min_realisations", f"({fewest}) is above max_realisations ({most})")
+    return given | {"min_realisations": fewest, "max_realisations": most}
+
+
+def _keys(kind: Any) -> list[str]:
+    return [item.name for item in fields(kind)]
+
+
+def _make(kind: Callable[..., _Made], section: Section, values: dict[str, Any]) -> _Made:
+    try:
+        return kind(**values)
+    except InputError as error:
+        raise InputError(f"{section.source}: in [{section.prefix.rstrip('.')}], {error}") from None
+
+
+def _material(section: Section) -> Material:
+    values = {key: section.number(key) for key in section.values}
+    if 0 < values.get("youngs_modulus", math.inf) < 1e3:
+        raise section.error("youngs_modulus", f"is in Pa, so {values['youngs_modulus']:g} is too small")
+    return _make(Material, section, values)
+
+
+def _sizes(section: Section) -> PowerLaw | SizeClasses:
+    least, greatest, _ = _AXES["floe_diameter"]
+    if not any(key in section for key in _keys(SizeClasses)):
+        if not least <= section.number("smallest", least) <= greatest:
+            raise section.error("smallest", f"must be from {least:g} to {greatest:g} m")
+        return _make(PowerLaw, section, {key: section.number(key) for key in section.values})
+    for key in _keys(PowerLaw):
+        if key in section:
+            raise section.error(key, "belongs to the power law, so it cannot go with explicit classes")
+    values = {key: section.numbers(key) for key in _keys(SizeClasses)}
+    if len(values["diameters"]) > _MOST_CLASSES:
+        raise section.error("diameters", f"may hold at most {_MOST_CLASSES} classes")
+    if not all(least <= diameter <= greatest for diameter in values["diameters"]):
+        raise section.error("diameters", f"must each be from {least:g} to {greatest:g} m")
+    classes = _make(SizeClasses, section, values)
+    return SizeClasses(*zip(*sorted(zip(classes.diameters, classes.area_shares, strict=True)), strict=True))
+
+
+def _check_places(top: Section) -> None:
+    """Refuse unknown keys, and known ones under the wrong heading: TOML makes that an easy slip."""
+    homes = {
+        "": _keys(TableConfig),
+        "material": _keys(Material),
+        "sizes": _keys(PowerLaw) + _keys(SizeClasses),
+    }
+    for name, allowed in homes.items():
+        section = top.section(name) if name else top
+        for home, keys in homes.items():
+            for key in keys:
+                if home != name and key in section:
+                    raise section.error(
+                        key, f"belongs {f'under [{home}]' if home else 'above every [heading]'}"
+                    )
+        section.allow(*allowed)
+
+
+def _config(top: Section) -> TableConfig:
+    _check_places(top)
+    axes = {key: _axis(top, key) for key in _AXES}
+    nodes = math.prod(len(values) for values in axes.values())
+    if nodes > _MOST_NODES:
+        raise InputError(
+            f"{top.source}: the axes make {nodes:,} nodes; a table holds at most {_MOST_NODES:,}"
+        )
+    material = _material(top.section("material"))
+    depth = top.number("depth", TableConfig.depth)
+    thickest = axes["thickness"][-1]
+    draught = thickest * material.ice_density / material.water_density
+    if depth <= draught:
+        raise top.error(
+            "depth", f"({depth:g} m) must exceed the draught of floes {thickest:g} m thick, {draught:.3g} m"
+        )
+    tolerance = top.number("tolerance", TableConfig.tolerance)
+    if not 0 <= tolerance <= 1:
+        raise top.error("tolerance", f"must be a fraction from 0 to 1, not {tolerance:g}")
+    values: dict[str, Any] = {**axes, **_counts(top), "sizes": _sizes(top.section("sizes"))}
+    return TableConfig(depth=depth, tolerance=tolerance, material=material, **values)
+
+
+def read_config(path: PathLike) -> TableConfig:
+    """The configuration in a TOML file."""
+    return _config(read_settings(path))
+
+
+def parse_config(text: str, source: PathLike) -> TableConfig:
+    """The configuration in TOML text; messages name ``source``."""
+    return _config(parse_settings(text, Path(source)))
