@@ -1,0 +1,119 @@
+"""Declared units, as files spell them, converted to the ones that the package works in."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+from bandmodule.errors import InputError
+
+
+class _Unit(NamedTuple):
+    """``size`` times metres, seconds and radians, each to a power."""
+
+    size: float
+    length: int = 0
+    time: int = 0
+    angle: int = 0
+
+
+_SPELLINGS = {
+    "1 - fraction frac unitless dimensionless nondimensional none": _Unit(1.0),
+    "% percent percentage pct": _Unit(0.01),
+    "tenth": _Unit(0.1),
+    "m meter metre": _Unit(1.0, length=1),
+    "km kilometer kilometre": _Unit(1e3, length=1),
+    "dm decimeter decimetre": _Unit(0.1, length=1),
+    "cm centimeter centimetre": _Unit(0.01, length=1),
+    "mm millimeter millimetre": _Unit(1e-3, length=1),
+    "ft foot feet": _Unit(0.3048, length=1),
+    "inch inches": _Unit(0.0254, length=1),
+    "s sec second": _Unit(1.0, time=1),
+    "min minute": _Unit(60.0, time=1),
+    "h hr hour": _Unit(3600.0, time=1),
+    "d day": _Unit(86400.0, time=1),
+    "hz hertz": _Unit(1.0, time=-1),
+    "rad radian": _Unit(1.0, angle=1),
+    "° deg degr degree": _Unit(math.pi / 180, angle=1),
+}
+_WORDS = {word: unit for words, unit in _SPELLINGS.items() for word in words.split()}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁻−·×", "0123--  ")
+_BEARING = re.compile(r"\b(degrees?|deg)[ _]?(true|north|east|[tne])\b")
+_FRACTION = re.compile(r"(fraction\s*)?[(\[]?\s*0\s*(-|\.\.|,|to)\s*1\s*[)\]]?")
+_TOKEN = re.compile(r"[a-z%°]+(?:[+-]?\d+)?|\d+\.?\d*(?:e[+-]?\d+)?|\)(?:[+-]?\d+)?|[(/]|[^\s.*]")
+
+
+def _times(left: _Unit, right: _Unit, power: int) -> _Unit:
+    return _Unit(
+        left.size * right.size**power,
+        left.length + power * right.length,
+        left.time + power * right.time,
+        left.angle + power * right.angle,
+    )
+
+
+def _product(tokens: list[str]) -> _Unit:
+    """Consume tokens up to a closing bracket; a slash divides by the next factor alone, as in UDUNITS."""
+    unit, sign = _Unit(1.0), 1
+    while tokens and not tokens[0].startswith(")"):
+        token = tokens.pop(0)
+        if token in ("/", "per"):
+            sign = -1
+            continue
+        if token == "(":
+            factor, power = _product(tokens), tokens.pop(0)[1:]
+        elif token[0].isdigit():
+            factor, power = _Unit(float(token)), ""
+        else:
+            word = token.rstrip("+-0123456789") or token
+            plural = len(word) > 3 and word.endswith("s") and word not in _WORDS
+            factor, power = _WORDS[word[:-1] if plural else word], token[len(word) :]
+        unit, sign = _times(unit, factor, sign * int(power or 1)), 1
+    return unit
+
+
+def _parse(units: str) -> _Unit | None:
+    text = _BEARING.sub("degree", units.translate(_SUPERSCRIPTS).lower().strip())
+    if _FRACTION.fullmatch(text):
+        return _Unit(1.0)
+    text = re.sub(r"(\^|\*\*)\(([+-]?\d+)\)", r"\2", text)
+    text = re.sub(r"\^|\*\*|[{}\[\]]", "", text).replace("_", " ")
+    tokens = _TOKEN.findall(re.sub(r"m2s\b", "m2 s", text))
+    try:
+        unit = _product(tokens)
+    except (KeyError, IndexError, ValueError, ArithmeticError, RecursionError):
+        return None
+    return unit if not tokens and 0 < unit.size < math.inf else None
+
+
+def factor(units: str, target: str) -> float | None:
+    """What multiplies a value in ``units`` to give it in ``target``; None if they measure different things.
+
+    An angular frequency (rad/s), or a density per angular frequency, is converted to or from Hz.
+    """
+    given, wanted = _parse(units), _parse(target)
+    if given is None or wanted is None or (given.length, given.time) != (wanted.length, wanted.time):
+        return None
+    turns = given.angle - wanted.angle
+    if turns and (abs(turns), abs(given.time)) != (1, 1):
+        return None
+    if turns and given.length and not (given.angle and wanted.angle):  # a density with no direction
+        return None
+    return given.size / wanted.size / (2 * math.pi) ** turns
+
+
+def convert(values: Any, units: str | None, target: str, name: str) -> Any:
+    """Values (a number, or any kind of array) in ``target`` units.
+
+    Parameters
+    ----------
+    units
+        As declared. None or blank means that they are in ``target`` already.
+    name
+        What to call the values in a message.
+    """
+    if units is None or not str(units).strip():
+        return values
+    scale = factor(str(units), target)
+    if scale is None:
+        raise InputError(f"{name} has units {units!r}, which cannot be converted to {target!r}")
+    return values if math.isclose(scale, 1.0, rel_tol=1e-14) else values * scale

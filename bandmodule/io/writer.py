@@ -1,0 +1,130 @@
+"""A CF NetCDF file written piece by piece, in constant memory, that appears only when it is whole."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from bandmodule.errors import InputError
+from bandmodule.files import PathLike, replacing
+from bandmodule.io.blocks import block_sizes
+from bandmodule.io.cf import attributes
+from bandmodule.version import __version__
+
+_CHUNK = 1 << 17  # values in one chunk of the file
+_CACHE = 1 << 21  # bytes of chunks held for each variable
+
+
+@contextmanager
+def _reporting(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:  # all that the library says of a full disk or quota
+        raise InputError(f"cannot write {path}; is the disk full? ({error})") from None
+
+
+@dataclass(frozen=True)
+class Writer:
+    """The open file; see `streamed`."""
+
+    path: PathLike
+    file: netCDF4.Dataset
+    coordinates: xr.Dataset
+    dims: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def add(self, name: str, dims: Sequence[str], dtype: DTypeLike, **more: Any) -> None:
+        """Declare a variable, with the attributes that `cf.attributes` gives its name, and ``more``."""
+        self.dims[name] = tuple(dims)
+        horizontal = [dim for dim in ("y", "lat", "x", "lon") if dim in dims]
+        stored = sorted((dim for dim in dims if dim not in horizontal), key=lambda dim: dim != "time")
+        stored += horizontal  # CF's order
+        chunk = block_sizes({dim: self.coordinates.sizes[dim] for dim in dims}, _CHUNK)
+        variable = self.file.createVariable(
+            name,
+            dtype,
+            stored,
+            fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
+            chunksizes=[chunk[dim] for dim in stored] or None,
+        )
+        variable.set_var_chunk_cache(size=_CACHE)
+        variable.setncatts(attributes(name) | more)
+        places = self.coordinates.coords.items()
+        if labels := [str(key) for key, at in places if key not in at.dims and set(at.dims) <= set(dims)]:
+            variable.coordinates = " ".join(labels)
+
+    def write(self, name: str, values: ArrayLike, region: Mapping[str, int | slice]) -> None:
+        """Store the values of a region, such as ``{"time": 3}``, given in the order that `add` was told."""
+        variable = self.file[name]
+        index = {dim: region.get(dim, slice(None)) for dim in self.dims[name]}
+        spans = {
+            dim: slice(*at.indices(self.coordinates.sizes[dim]))
+            if isinstance(at, slice)
+            else slice(at, at + 1)
+            for dim, at in index.items()
+        }
+        block = np.reshape(values, [span.stop - span.start for span in spans.values()])
+        block = block.transpose([self.dims[name].index(dim) for dim in variable.dimensions])
+        with _reporting(self.path):
+            variable[tuple(spans[dim] for dim in variable.dimensions) or ...] = block
+
+
+def _described(coordinates: xr.Dataset) -> xr.Dataset:
+    """A copy with CF's attributes, and with none of the encoding of the file that it came from."""
+    described = coordinates.drop_encoding()
+    for name, variable in described.variables.items():
+        if not str(name).endswith("_bounds"):
+            variable.attrs = attributes(str(name)) | variable.attrs
+        variable.encoding = {"_FillValue": None}
+        first = variable.values.flat[0] if variable.size else None
+        if variable.dtype.kind == "M" or hasattr(first, "calendar"):
+            calendar = getattr(first, "calendar", "standard")
+            variable.attrs = {"standard_name": "time", "long_name": "time"}
+            if calendar in ("standard", "proleptic_gregorian", "julian"):
+                variable.attrs["units_metadata"] = "leap_seconds: none"
+            # From its own start, so that every time is exact.
+            start = "1970-01-01" if first != first else str(first)[:10]
+            variable.encoding |= {"units": f"seconds since {start}", "calendar": calendar, "dtype": "f8"}
+        elif variable.dtype == np.int64 and np.abs(variable.values).max(initial=0) < 2**31:
+            variable.encoding["dtype"] = "i4"
+    return described
+
+
+@contextmanager
+def streamed(path: PathLike, coordinates: xr.Dataset, title: str, **more: Any) -> Iterator[Writer]:
+    """Start a file, and move it to ``path`` when the block ends without an error.
+
+    Parameters
+    ----------
+    coordinates
+        Written at once. It must span every dimension, so it holds all the times to come.
+    title, more
+        Global attributes.
+    """
+    start = _described(coordinates)
+    start.attrs = {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "source": f"bandmodule {__version__}",
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by bandmodule",
+        **more,
+    }
+    with replacing(path) as temporary:
+        with _reporting(path):
+            start.to_netcdf(temporary, engine="netcdf4", unlimited_dims={"time"} & set(start.dims))
+            file = netCDF4.Dataset(temporary, "a")
+        try:
+            if "coordinates" in file.ncattrs():  # xarray's list of those that no variable names yet
+                file.delncattr("coordinates")
+            yield Writer(path, file, start)
+        except BaseException:
+            with suppress(RuntimeError):
+                file.close()
+            raise
+        with _reporting(path):
+            file.close()
