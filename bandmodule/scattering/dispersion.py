@@ -1,0 +1,86 @@
+"""Roots of the dispersion relations of open and of ice-covered water, and their vertical modes.
+
+With λ = -κ², and the modes (λ_j, ψ_j) of the same column under a rigid lid, whose top values are e_j,
+
+    (β κ⁴ + 1 - α d) κ tanh κL = α     becomes     (β λ² + 1 - α d) / α = Σ_j e_j² / (λ_j - λ)
+
+and open water is the case β = d = 0. One root lies below each λ_j: the travelling wave below λ_0 = 0,
+then the evanescent modes. A plate adds two more, usually a complex pair. Their sum and product follow
+from the other roots, so nothing is searched for in the complex plane and none can be missed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.scattering.column import Column, Floats
+
+Complexes = NDArray[np.complex128]
+
+_CLOSEST_PAIR = 1e-6  # a double root is parted by this share, which moves its quadratic by the square
+
+
+@dataclass(frozen=True)
+class OpenModes:
+    """The travelling wave first, then the evanescent modes; each has unit norm."""
+
+    roots: Floats  # [mode], λ in 1/m²
+    shapes: Floats  # [rigid mode, mode]
+
+
+@dataclass(frozen=True)
+class CoveredModes:
+    """The travelling wave, the evanescent modes and the plate's pair; each has unit slope at the top."""
+
+    roots: Complexes  # [mode], λ in 1/m²
+    shapes: Complexes  # [rigid mode, mode]
+    norms: Complexes  # [mode], the integral of the square, less 2 λ β/α
+
+
+def open_modes(column: Column, alpha: float) -> OpenModes:
+    """The modes under a free surface, for α = ω²/g (1/m)."""
+    poles, top = column.eigenvalues, _top_values(column)
+    offsets = _offsets(poles, top, 0.0, 1 / alpha)
+    shapes = top[:, None] / (poles[:, None] - poles + offsets)
+    return OpenModes(poles - offsets, shapes / np.linalg.norm(shapes, axis=0))
+
+
+def covered_modes(column: Column, bending: float, buoyancy: float) -> CoveredModes:
+    """The modes under a plate with ``bending`` = β/α (m⁵) and ``buoyancy`` = (1 - αd)/α (m)."""
+    poles, top = column.eigenvalues, _top_values(column)
+    offsets = _offsets(poles, top, bending, buoyancy)
+    mean = offsets.sum() / 2
+    product = top[0] ** 2 / (bending * offsets[0]) * np.prod(poles[1:] / (poles[1:] - offsets[1:]))
+    spread = np.sqrt(complex(mean**2 - product))
+    if abs(spread) < _CLOSEST_PAIR * mean:
+        spread = 1j * _CLOSEST_PAIR * mean
+    pair = np.array([mean + spread, product / (mean + spread) if spread.real else mean - spread])
+
+    # Each root is kept as a pole less an offset, so that differences are exact however close the two.
+    anchors, shifts = np.append(poles, [0.0, 0.0]), np.append(offsets, -pair)
+    to_poles = poles[:, None] - anchors + shifts
+    to_roots = (anchors[:, None] - anchors) + (shifts - shifts[:, None])
+    np.fill_diagonal(to_roots, 1.0)
+    # As a product over the roots, the norms of a nearly double root err together and the errors cancel.
+    norms = bending * np.prod(to_roots[:-2] / to_poles, axis=0) * to_roots[-2] * to_roots[-1]
+    return CoveredModes(anchors - shifts, top[:, None] / to_poles, norms)
+
+
+def _top_values(column: Column) -> Floats:
+    """A mode confined to the corner may round to zero at the surface, which would leave it no root."""
+    top = column.modes[-1]
+    return np.copysign(np.maximum(np.abs(top), 1e-20 * top[0]), top)
+
+
+def _offsets(poles: Floats, top: Floats, bending: float, buoyancy: float) -> Floats:
+    """How far below each pole its root lies, by bisection of the logarithm."""
+    gaps = poles[:, None] - poles
+    high = np.append(1e40, np.diff(poles))
+    low = 1e-140 * high
+    for _ in range(62):
+        middle = np.sqrt(low) * np.sqrt(high)
+        with np.errstate(divide="ignore"):  # the bracket may close on the pole below
+            beyond = bending * (poles - middle) ** 2 + buoyancy > top**2 @ (1 / (gaps + middle))
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    return low

@@ -1,0 +1,129 @@
+"""Matching the modes outside a floe to those under it, on the cylinder r = a.
+
+The unknowns of order n are the radial velocity u(z) under the edge, and the plate's slope P = w_r and
+shear S = -(∇²w)_r there. The velocity is zero on the floe's side. It fixes every mode's amplitude:
+
+    outside   ∫ u Z_m dz                              inside   (∫ u Y_m dz + (β/α)(S - λ_m P)) / Q_m
+
+The potential is continuous under the edge, and the edge is free:
+
+    ∇²w = (1 - ν)(P/a - n² w/a²),      S = -(1 - ν)(n²/a²)(P - w/a)
+
+Without the travelling wave this is a real symmetric system. It gives the admittance R_n, the ratio of
+that wave's radial velocity to its potential at r = a, and so
+
+    t_n = -(k J_n'(ka) - R_n J_n(ka)) / (k H_n'(ka) - R_n H_n(ka))
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import jv, yv
+
+from bandmodule.scattering.column import Element, Floats, graded, rigid_column
+from bandmodule.scattering.dispersion import Complexes, covered_modes, open_modes
+from bandmodule.scattering.radial import decaying_slopes, regular_slopes
+
+_ORDERS_AT_ONCE = 8  # so that their matrices stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Section:
+    """A vertical cut through the floe's edge: all that the modes depend on."""
+
+    alpha: float  # ω²/g, 1/m
+    beta: float  # flexural rigidity over ρg, m⁴
+    draught: float  # m
+    gap: float  # m of water under the floe
+    finest: float  # m, the smallest length over which the flow varies away from the corner
+
+
+@dataclass(frozen=True)
+class _Modes:
+    """Both sets of modes, projected on the unknowns (u, P β/α, S β/α)."""
+
+    wavenumber: float
+    travelling: Floats  # [unknown]
+    outer_rates: Floats  # [mode], 1/m
+    inner_rates: Complexes  # [mode], 1/m
+    inner_norms: Complexes  # [mode]
+    real_shapes: Floats  # [mode, unknown]: the outer modes, then the inner ones but for the plate's pair
+    pair_shapes: Complexes  # [2, unknown]
+
+
+def match(
+    section: Section, radius: float, poisson_ratio: float, orders: NDArray[np.intp], level: int
+) -> Complexes:
+    """t_n for the given ascending orders, on the mesh of the given level of refinement."""
+    modes = _modes(section, level)
+    highest = int(orders[-1])
+    outer = -radius / decaying_slopes(modes.outer_rates * radius, highest)[orders]
+    inner = radius / (regular_slopes(modes.inner_rates * radius, highest)[orders] * modes.inner_norms)
+    # Re(g v vᵀ) of the pair is written as real products, so that one real product sums all the modes.
+    pair, gain = modes.pair_shapes, inner[:, -2:, None] * modes.pair_shapes
+    right = np.concatenate([modes.real_shapes, pair.real, pair.imag])
+    gains = np.concatenate([outer, inner[:, :-2].real], axis=1)
+    edge = _free_edge(orders, radius, 1 - poisson_ratio) * section.alpha / section.beta
+
+    admittance = np.empty(orders.size)
+    for first in range(0, orders.size, _ORDERS_AT_ONCE):
+        part = slice(first, first + _ORDERS_AT_ONCE)
+        left = [gains[part, :, None] * modes.real_shapes, gain[part].real, -gain[part].imag]
+        system = right.T @ np.concatenate(left, axis=1)
+        system[:, -2:, -2:] += edge[part]
+        if orders[first] == 0:  # no shear: the last equation becomes S = 0
+            system[0, -1, :] = system[0, :, -1] = 0.0
+            system[0, -1, -1] = 1.0
+        admittance[part] = np.linalg.solve(system, modes.travelling) @ modes.travelling
+
+    ka = modes.wavenumber * radius
+    factor = orders - admittance * radius
+    regular = factor * jv(orders, ka) - ka * jv(orders + 1, ka)
+    singular = factor * yv(orders, ka) - ka * yv(orders + 1, ka)
+    return -regular / (regular + 1j * singular)
+
+
+def _free_edge(orders: NDArray[np.intp], a: float, twist: float) -> Floats:
+    """The terms in (P, S) of the conditions on moment and shear, once w is eliminated between them."""
+    terms = np.full((orders.size, 2, 2), -a)
+    terms[:, 0, 0] = twist * (1 - orders**2) / a
+    terms[:, 1, 1] = -(a**3) / (twist * np.maximum(orders, 1) ** 2)
+    return terms
+
+
+@lru_cache(maxsize=64)
+def _modes(section: Section, level: int) -> _Modes:
+    under, beside = _mesh(section, level)
+    inside, outside = rigid_column(under), rigid_column(under + beside)
+    free = open_modes(outside, section.alpha)
+    covered = covered_modes(inside, section.beta / section.alpha, 1 / section.alpha - section.draught)
+
+    overlap = (inside.modes.T * inside.weights) @ outside.modes[: inside.weights.size]
+    outer = np.pad((overlap @ free.shapes).T, ((0, 0), (0, 2)))
+    inner = np.column_stack([covered.shapes.T, -covered.roots, np.ones(covered.roots.size)])
+    return _Modes(
+        wavenumber=math.sqrt(-free.roots[0]),
+        travelling=outer[0],
+        outer_rates=np.sqrt(free.roots[1:]),
+        inner_rates=np.sqrt(covered.roots),
+        inner_norms=covered.norms,
+        real_shapes=np.concatenate([outer[1:], inner[:-2].real]),
+        pair_shapes=inner[-2:],
+    )
+
+
+def _mesh(section: Section, level: int) -> tuple[list[Element], list[Element]]:
+    """The elements under the floe and beside it, upwards. Each level adds a degree and a smaller element."""
+    degree = 4 + level
+    first = section.finest * 0.03 / 3**level
+
+    def from_corner(length: float) -> list[Element]:
+        return [(size, min(degree, 2 + index)) for index, size in enumerate(graded(first, length))]
+
+    if section.alpha * section.draught < 1:
+        return from_corner(section.gap)[::-1], from_corner(section.draught)
+    surface = [(size, degree) for size in graded(1 / section.alpha, section.draught / 2)]
+    return from_corner(section.gap)[::-1], from_corner(section.draught / 2) + surface[::-1]

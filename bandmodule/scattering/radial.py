@@ -1,0 +1,37 @@
+"""Logarithmic derivatives of the modified Bessel functions, for all orders at once.
+
+    x I_n'/I_n = n + x I_(n+1)/I_n,      x K_n'/K_n = n - x K_(n+1)/K_n
+
+The functions themselves overflow; their ratios follow from the recurrence, run in its stable direction.
+"""
+
+import numpy as np
+from scipy.special import ive, k0e, k1e
+
+from bandmodule.scattering.column import Floats
+from bandmodule.scattering.dispersion import Complexes
+
+_RUN_UP = 8  # orders in which the recurrence forgets an estimated start
+
+
+def regular_slopes(x: Complexes, highest: int) -> Complexes:
+    """x I_n'(x)/I_n(x) as [n, x] for n = 0..highest, with Re x ≥ 0. Imaginary x gives J_n."""
+    start, square = highest + _RUN_UP, x * x
+    lower, upper = ive(start, x), ive(start + 1, x)
+    ratio = square / (start + 0.5 + np.sqrt((start + 1.5) ** 2 + square))  # for tiny or huge x
+    known = np.abs(upper) > 1e-250
+    ratio[known] = x[known] * upper[known] / lower[known]
+    ratios = np.empty((start, x.size), complex)
+    for n in range(start, 0, -1):
+        ratios[n - 1] = ratio = square / (2 * n + ratio)
+    return np.arange(highest + 1)[:, None] + ratios[: highest + 1]
+
+
+def decaying_slopes(x: Floats, highest: int) -> Floats:
+    """x K_n'(x)/K_n(x) as [n, x] for n = 0..highest, with x > 0."""
+    square = x * x
+    ratios = np.empty((highest + 1, x.size))
+    ratios[0] = x * k1e(x) / k0e(x)
+    for n in range(1, highest + 1):
+        ratios[n] = 2 * n + square / ratios[n - 1]
+    return np.arange(highest + 1)[:, None] - ratios
