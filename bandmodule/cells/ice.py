@@ -1,0 +1,68 @@
+"""The host's ice fields, cleared of rounding and fill values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bandmodule.errors import InputError
+
+DEFAULT_DIAMETER = 300.0  # m; for hosts without floe sizes
+
+_ROUNDING = 0.01  # how far packing and interpolation may carry a value out of its range
+_TRACE = 1e-8  # a concentration up to this is open water
+_TRACE_FOR_RATIO = 1e-5  # under this, volume over concentration is noise
+_THICKEST = 100.0  # m; more is a fill value
+_WIDEST = 1e8  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Ice:
+    """The ice of each cell. Where there is none, or it is not known, all three are zero."""
+
+    concentration: NDArray[np.float64]
+    thickness: NDArray[np.float64]  # m; the floes' own
+    floe_diameter: NDArray[np.float64]  # m
+    missing: NDArray[np.bool_]  # an input is NaN, a fill value or impossible
+
+
+def floe_thickness(volume: ArrayLike, concentration: ArrayLike) -> NDArray[np.float64]:
+    """The floes' own thickness (m) from ice volume per cell area (m); zero in a mere trace of ice.
+
+    The ratio is held to 50 m, so that the noise of two small numbers is not taken for a fill value.
+    """
+    volume, concentration = np.asarray(volume, dtype=float), np.asarray(concentration, dtype=float)
+    with np.errstate(invalid="ignore", over="ignore"):
+        ratio = np.clip(volume / np.clip(concentration, _TRACE_FOR_RATIO, 1), 0, _THICKEST / 2)
+    known = (volume >= -_ROUNDING) & (volume < _THICKEST)
+    return np.where(concentration < _TRACE_FOR_RATIO, 0.0, np.where(known, ratio, np.nan))
+
+
+def clean_ice(
+    concentration: ArrayLike,
+    thickness: ArrayLike,
+    floe_diameter: ArrayLike,
+    sea: NDArray[np.bool_],
+    per_cell_area: bool = False,
+    percent: bool = False,
+) -> Ice:
+    """Check the fields of the cells that are ``sea``. Open water needs no thickness or diameter."""
+    c = np.asarray(concentration, dtype=float) / (100 if percent else 1)
+    in_percent = sea & (c > 1.5) & (c <= 100 + _ROUNDING)
+    if in_percent.any() and not percent:
+        raise InputError(
+            f"a concentration of {c[in_percent].max():g} is not a fraction from 0 to 1; "
+            "if it is in percent, declare that or divide it by 100"
+        )
+    h = floe_thickness(thickness, c) if per_cell_area else np.asarray(thickness, dtype=float)
+    d = np.asarray(floe_diameter, dtype=float)
+    known = (c >= -_ROUNDING) & (c <= 1 + _ROUNDING)
+    water = known & ((c <= _TRACE) | ((h >= -_ROUNDING) & (h <= 0)))
+    sound = known & (h > 0) & (h < _THICKEST) & (d >= -_ROUNDING) & (d < _WIDEST)
+    icy = sea & sound & ~water
+    return Ice(
+        concentration=np.where(icy, np.minimum(c, 1), 0.0),
+        thickness=np.where(icy, h, 0.0),
+        floe_diameter=np.where(icy, np.maximum(d, 0), 0.0),
+        missing=sea & ~(water | sound),
+    )
