@@ -1,0 +1,61 @@
+"""Solving c = forcing + K c: by the series Σ K^n forcing where scattering is weak, otherwise by LU."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lu_factor, lu_solve
+
+Matrix = NDArray[Any]  # complex, in either precision
+
+_MOST_TERMS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """The LU factors of the transpose of K - I, which is how LAPACK sees a C-ordered array."""
+
+    lu: Matrix
+    pivots: NDArray[np.int32]
+
+    def solve(self, forcing: Matrix) -> Matrix:
+        """c, for each column of the forcing."""
+        negated = np.negative(forcing, dtype=self.lu.dtype, order="F")
+        return lu_solve((self.lu, self.pivots), negated, trans=1, overwrite_b=True, check_finite=False)
+
+
+def factorise(coupling: Matrix) -> Factors:
+    """Factorise in place; the coupling is lost."""
+    coupling.reshape(-1)[:: len(coupling) + 1] -= 1
+    return Factors(*lu_factor(coupling.T, overwrite_a=True, check_finite=False))
+
+
+def sum_series(coupling: Matrix, forcing: Matrix, tolerance: float) -> Matrix | None:
+    """c for each column of the forcing, or None as soon as LU looks the cheaper way."""
+    unknowns, columns = forcing.shape
+    # A product with few columns is bound by memory, and costs as much as one with about eight.
+    terms = min(_MOST_TERMS, 1 + unknowns // (3 * max(columns, 8)))
+    forcing = forcing.astype(coupling.dtype, copy=False)
+    if columns > 8:  # one mixture of the columns shows cheaply how they will fare
+        mixture = np.exp(1j * np.arange(columns) ** 2).astype(coupling.dtype)
+        if _sum_terms(coupling, forcing @ mixture, tolerance, terms) is None:
+            return None
+        terms += 2
+    return _sum_terms(coupling, forcing, tolerance, terms)
+
+
+def _sum_terms(coupling: Matrix, forcing: Matrix, tolerance: float, terms: int) -> Matrix | None:
+    total, term = forcing.copy(), forcing
+    start = np.maximum(np.linalg.norm(forcing, axis=0), np.finfo(forcing.dtype).tiny)
+    before = 1.0
+    for left in reversed(range(terms)):
+        term = coupling @ term
+        total += term
+        size = float(np.max(np.linalg.norm(term, axis=0) / start))
+        if size <= tolerance:
+            return total
+        if not (size < before and size * (size / before) ** left <= tolerance):
+            break
+        before = size
+    return None
