@@ -41,24 +41,23 @@ class CoveredModes:
 def open_modes(column: Column, alpha: float) -> OpenModes:
     """The modes under a free surface, for α = ω²/g (1/m)."""
     poles, top = column.eigenvalues, _top_values(column)
-    offsets = _offsets(poles, top, 0.0, 1 / alpha)
-    shapes = top[:, None] / (poles[:, None] - poles + offsets)
-    return OpenModes(poles - offsets, shapes / np.linalg.norm(shapes, axis=0))
+    anchors, shifts = _real_roots(poles, top, 0.0, 1 / alpha)
+    shapes = top[:, None] / (poles[:, None] - anchors + shifts)
+    return OpenModes(anchors - shifts, shapes / np.linalg.norm(shapes, axis=0))
 
 
 def covered_modes(column: Column, bending: float, buoyancy: float) -> CoveredModes:
     """The modes under a plate with ``bending`` = β/α (m⁵) and ``buoyancy`` = (1 - αd)/α (m)."""
     poles, top = column.eigenvalues, _top_values(column)
-    offsets = _offsets(poles, top, bending, buoyancy)
-    mean = offsets.sum() / 2
-    product = top[0] ** 2 / (bending * offsets[0]) * np.prod(poles[1:] / (poles[1:] - offsets[1:]))
+    anchors, real_shifts = _real_roots(poles, top, bending, buoyancy)
+    mean = np.sum(poles - anchors + real_shifts) / 2
+    product = top[0] ** 2 / (bending * real_shifts[0]) * np.prod(poles[1:] / (anchors - real_shifts)[1:])
     spread = np.sqrt(complex(mean**2 - product))
     if abs(spread) < _CLOSEST_PAIR * mean:
         spread = 1j * _CLOSEST_PAIR * mean
     pair = np.array([mean + spread, product / (mean + spread) if spread.real else mean - spread])
 
-    # Each root is kept as a pole less an offset, so that differences are exact however close the two.
-    anchors, shifts = np.append(poles, [0.0, 0.0]), np.append(offsets, -pair)
+    anchors, shifts = np.append(anchors, [0.0, 0.0]), np.append(real_shifts, -pair)
     to_poles = poles[:, None] - anchors + shifts
     to_roots = (anchors[:, None] - anchors) + (shifts - shifts[:, None])
     np.fill_diagonal(to_roots, 1.0)
@@ -73,14 +72,19 @@ def _top_values(column: Column) -> Floats:
     return np.copysign(np.maximum(np.abs(top), 1e-20 * top[0]), top)
 
 
-def _offsets(poles: Floats, top: Floats, bending: float, buoyancy: float) -> Floats:
-    """How far below each pole its root lies, by bisection of the logarithm."""
-    gaps = poles[:, None] - poles
-    high = np.append(1e40, np.diff(poles))
+def _real_roots(poles: Floats, top: Floats, bending: float, buoyancy: float) -> tuple[Floats, Floats]:
+    """The root below each pole, as the nearest pole less a shift, which keeps their difference exact."""
+
+    def excess(anchors: Floats, shifts: Floats) -> Floats:
+        water = top**2 @ (1 / (poles[:, None] - anchors + shifts))
+        return bending * (anchors - shifts) ** 2 + buoyancy - water
+
+    high = np.append(1e40, np.diff(poles) / 2)
+    sign = np.where(excess(poles, high) > 0, 1.0, -1.0)  # the excess falls from +∞ to -∞ between poles
+    anchors = np.where(sign > 0, poles, np.roll(poles, 1))
     low = 1e-140 * high
-    for _ in range(62):
+    for _ in range(62):  # bisect the logarithm of the shift
         middle = np.sqrt(low) * np.sqrt(high)
-        with np.errstate(divide="ignore"):  # the bracket may close on the pole below
-            beyond = bending * (poles - middle) ** 2 + buoyancy > top**2 @ (1 / (gaps + middle))
+        beyond = sign * excess(anchors, sign * middle) > 0
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return low
+    return anchors, sign * low
