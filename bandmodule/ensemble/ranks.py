@@ -87,11 +87,13 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> bytes:
         return pickle.dumps((None, _portable(error)))
 
 
-def _portable(error: BaseException) -> BaseException:
+def _portable(error: BaseException) -> Exception:
     """A copy of the error that can travel; a fault of the program keeps its traceback as a note."""
     try:
         copy = pickle.loads(pickle.dumps(error))
     except Exception:
+        copy = None
+    if not isinstance(copy, Exception):  # an exit or an interrupt of one rank is a fault to the others
         copy = RuntimeError(f"{type(error).__name__}: {error}")
     if not isinstance(error, InputError | OSError | MemoryError):
         copy.add_note("".join(traceback.format_exception(error)).rstrip())
@@ -108,18 +110,22 @@ def _in_step() -> Iterator[None]:
         raise
 
 
-def on_first(function: Callable[[], Result]) -> Result:
-    """Call ``function`` on the first rank; every rank returns its result or raises its error."""
-    world = _world()
-    if world is None:
-        return function()
+def _announce(world: Any, outcome: bytes | None) -> Any:
+    """Return or raise the first rank's outcome on every rank."""
     with _in_step():
-        outcome = _attempt(function) if world.rank == 0 else None
         _wait(world.Ibarrier().Test)
         result, error = pickle.loads(world.bcast(outcome))
     if error is not None:
         raise error
     return result
+
+
+def on_first(function: Callable[[], Result]) -> Result:
+    """Call ``function`` on the first rank; every rank returns its result or raises its error."""
+    world = _world()
+    if world is None:
+        return function()
+    return _announce(world, _attempt(function) if world.rank == 0 else None)
 
 
 def _serve(link: Any, tasks: Sequence[Task], work: Callable[[Task], Result]) -> None:
@@ -133,12 +139,12 @@ def _serve(link: Any, tasks: Sequence[Task], work: Callable[[Task], Result]) -> 
 
 def _dispatch(
     link: Any, tasks: Sequence[Task], work: Callable[[Task], Result], keep: Callable[[int, Result], None]
-) -> BaseException | None:
+) -> Exception | None:
     """Keep every rank busy until the tasks run out or one fails; return the first failure."""
     mine: queue.SimpleQueue[int | None] = queue.SimpleQueue()
     finished: queue.SimpleQueue[tuple[int, int, bytes, list[Any]]] = queue.SimpleQueue()
     waiting = iter(range(len(tasks)))
-    failures: list[BaseException] = []
+    failures: list[Exception] = []
 
     def compute() -> None:
         with threadpool_limits(1):  # OpenMP's limit belongs to the thread
@@ -153,6 +159,8 @@ def _dispatch(
             link.send(index, dest=rank)
         return index is not None
 
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH)
     thread = threading.Thread(target=compute, daemon=True)
     thread.start()
     busy = sum(give(rank) for rank in range(link.size))
@@ -162,17 +170,19 @@ def _dispatch(
             rank, index, outcome, raised = message.recv() if message else finished.get(timeout=POLL)
         except queue.Empty:
             continue
-        busy -= not give(rank)
         try:
-            result, error = pickle.loads(outcome)
-            if error is not None:
-                raise error
-            keep(index, result)
+            result, failure = pickle.loads(outcome)
+            if failure is None:
+                keep(index, result)
+            else:
+                failures.append(failure)
             for text, category in raised:
                 warnings.warn(text, category, stacklevel=1)
         except Exception as error:
-            failures.append(error)
+            failures.append(_portable(error))
+        busy -= not give(rank)
     thread.join()
+    sys.setswitchinterval(interval)
     return failures[0] if failures else None
 
 
@@ -198,30 +208,21 @@ def share(
     world = _world()
     results: dict[int, Result] = {}
     keep = on_result or results.__setitem__
-    failure = None
     with threadpool_limits(1):
         if world is None:
             for index, task in enumerate(tasks):
                 keep(index, work(task))
-        else:
-            interval = sys.getswitchinterval()
-            with _in_step():
-                _wait(world.Ibarrier().Test)
-                link = world.Dup()  # so that the caller's own messages are never taken for ours
-                if link.rank == 0:
-                    sys.setswitchinterval(_SWITCH)
-                    failure = _dispatch(link, tasks, work, keep)
-                    sys.setswitchinterval(interval)
-                else:
-                    _serve(link, tasks, work)
-
-    def conclude() -> list[Result]:
-        if failure is not None:
-            raise failure
-        return [results[index] for index in sorted(results)]
-
+            return list(results.values())
+        with _in_step():
+            _wait(world.Ibarrier().Test)
+            link = world.Dup()  # so that the caller's own messages are never taken for ours
+            failure = None
+            if link.rank == 0:
+                failure = _dispatch(link, tasks, work, keep)
+            else:
+                _serve(link, tasks, work)
+    outcome = pickle.dumps(([results[index] for index in sorted(results)], failure))
     try:
-        return on_first(conclude)
+        return _announce(link, outcome)
     finally:
-        if world is not None:
-            link.Free()
+        link.Free()
