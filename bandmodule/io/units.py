@@ -2,7 +2,11 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bandmodule.errors import InputError
 
@@ -39,6 +43,8 @@ _WORDS = {word: unit for words, unit in _SPELLINGS.items() for word in words.spl
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁻−·×", "0123--  ")
 _BEARING = re.compile(r"\b(degrees?|deg)[ _]?(true|north|east|[tne])\b")
 _FRACTION = re.compile(r"(fraction\s*)?[(\[]?\s*0\s*(-|\.\.|,|to)\s*1\s*[)\]]?")
+_LOGARITHM = re.compile(r"(?i)\s*log_?10\s*\((.*?)(?:\s*\+\s*(\d[\d.]*e-\d+))?\s*\)\s*")
+_FILL = 1e19  # the fill values of models and of NetCDF lie beyond
 _TOKEN = re.compile(r"[a-z%°]+(?:[+-]?\d+)?|\d+\.?\d*(?:e[+-]?\d+)?|\)(?:[+-]?\d+)?|[(/]|[^\s.*]")
 
 
@@ -117,3 +123,21 @@ def convert(values: Any, units: str | None, target: str, name: str) -> Any:
     if scale is None:
         raise InputError(f"{name} has units {units!r}, which cannot be converted to {target!r}")
     return values if math.isclose(scale, 1.0, rel_tol=1e-14) else values * scale
+
+
+def density_decoder(units: str, target: str, name: str) -> Callable[[NDArray[Any]], NDArray[np.float64]]:
+    """A function from stored spectral densities to ``target`` units, with NaN for an undeclared fill.
+
+    The units may be those of a logarithm, as in ``log10(m2 s rad-1 +1E-12)``.
+    """
+    logarithm = _LOGARITHM.fullmatch(units)
+    scale = convert(1.0, logarithm[1] if logarithm else units, target, name)
+
+    def decode(stored: NDArray[Any]) -> NDArray[np.float64]:
+        values = stored.astype(float)
+        if logarithm:
+            with np.errstate(over="ignore"):
+                values = np.maximum(10**values - float(logarithm[2] or 0), 0)
+        return np.where(np.abs(values) > _FILL, np.nan, values * scale)
+
+    return decode

@@ -1,0 +1,43 @@
+"""Spectra as a file holds them, before anything is converted."""
+
+import gzip
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+
+from bandmodule.io.netcdf import first_bytes
+
+Region = dict[Any, slice]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What each format's reader gives."""
+
+    coordinates: xr.Dataset  # freq and dir as stored, and any of time, lon, lat, x, y and labels
+    sizes: dict[Any, int]  # of the dimensions but freq and dir
+    read: Callable[[Region], NDArray[Any]]  # a slice of each of those -> [..., freq, dir]
+    units: str
+    convention: str | None  # None if neither the file nor its format tells
+    dtype: DTypeLike = np.float64
+    remarks: tuple[str, ...] = ()  # for the user
+    doubt: str | None = None  # a warning, unless the user gives the convention
+
+
+def open_bytes(path: Path) -> IO[bytes] | gzip.GzipFile:
+    """A file that may be gzipped."""
+    return gzip.open(path) if first_bytes(path, 2) == b"\x1f\x8b" else path.open("rb")
+
+
+def time_if_moving(position: xr.Variable) -> xr.Variable:
+    """A position, without its time dimension if it never changes."""
+    if "time" in position.dims and position.sizes["time"]:
+        first = position.isel(time=0)
+        if position.broadcast_equals(first):
+            return first
+    return position
