@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+from bandmodule.cells.bins import make_bins
+from bandmodule.cells.breakup import break_floes, breaking_strain, effective_modulus
+from bandmodule.material import Material
+
+DIRECTIONS = np.arange(0, 360, 30.0)
+
+
+def strain_and_size(frequencies, variances, thickness, depth=200.0, directions=DIRECTIONS):
+    """Break one cell of ice with a sea of these variances (m²), all in the first direction."""
+    bins = make_bins(frequencies, directions, "going_to")
+    spectrum = np.zeros((1, len(frequencies), len(directions)))
+    density = np.asarray(variances) / (bins.frequency_widths * bins.step)
+    spectrum[0][:, bins.positions == bins.positions[0]] = density[:, None]
+    strain, size = break_floes(spectrum, np.arange(1), np.array([thickness]), bins, depth, Material(), 0.1, 1)
+    return strain[0], size[0]
+
+
+def plate_wave(omega, h, depth):
+    """The wavenumber by bisection, and the flux of a unit amplitude by differencing the dispersion law."""
+    beta, draught = 5.49e9 * h**3 / (12 * 0.91 * 1025 * 9.81), 0.9 * h
+
+    def frequency(k):
+        return np.sqrt(9.81 * (1 + beta * k**4) / (draught + 1 / (k * np.tanh(k * (depth - draught)))))
+
+    k = brentq(lambda k: frequency(k) - omega, 1e-7, 1e3, xtol=1e-15)
+    return k, (1 + beta * k**4) * (frequency(k * 1.00001) - frequency(k * 0.99999)) / (2e-5 * k)
+
+
+def twin(frequencies, variances, h, depth):
+    omega = 2 * np.pi * np.asarray(frequencies)
+    k, flux = np.transpose([plate_wave(w, 0.0, depth) for w in omega])
+    k_ice, ice_flux = np.transpose([plate_wave(w, h, depth) for w in omega])
+    in_ice = variances * (1 - ((k - k_ice) / (k + k_ice)) ** 2) * flux / ice_flux
+    mean = np.sqrt(in_ice @ omega**2 / in_ice.sum())
+    return 2 * np.sqrt(in_ice @ (h * k_ice**2 / 2) ** 2), max(20, np.pi / plate_wave(mean, h, depth)[0])
+
+
+def test_strength_is_that_of_williams_and_others():
+    assert effective_modulus(0.1) == pytest.approx(5.49e9)
+    assert breaking_strain(0.1) == pytest.approx(4.99e-5, rel=1e-3)
+
+
+@given(st.floats(0.01, 8.0), st.sampled_from([12.0, 200.0, 4000.0]), st.integers(0, 99))
+def test_agrees_with_numpy_twin(thickness, depth, seed):
+    random = np.random.default_rng(seed)
+    frequencies, variances = random.permutation(np.geomspace(0.015, 1.0, 7)), random.uniform(1, 9, 7)
+    expected = twin(frequencies, variances, thickness, depth)
+    assert strain_and_size(frequencies, variances, thickness, depth) == pytest.approx(expected, rel=1e-5)
+
+
+def test_thin_ice_follows_the_surface():
+    k = (2 * np.pi / 12) ** 2 / 9.81
+    assert strain_and_size([1 / 12], [0.25], 0.02, np.inf)[0] == pytest.approx(0.01 * k**2, rel=3e-3)
+
+
+def test_ice_breaks_when_a_regular_waves_crest_reaches_the_breaking_strain():
+    crest = strain_and_size([0.1], [0.5], 1.0)[0] / np.sqrt(2)  # of a wave 1 m in amplitude
+    threshold = 0.5 * (breaking_strain(0.1) / crest) ** 2
+    assert strain_and_size([0.1], [0.99 * threshold], 1.0)[1] == np.inf
+    half_wavelength = np.pi / plate_wave(0.2 * np.pi, 1.0, 200.0)[0]
+    assert strain_and_size([0.1], [1.01 * threshold], 1.0)[1] == pytest.approx(half_wavelength)
+
+
+def test_no_floe_breaks_below_twenty_metres():
+    assert strain_and_size([0.4], [0.1], 0.1)[1] == 20.0
+
+
+def test_calm_negative_and_zero_frequency_energy_strain_nothing():
+    assert strain_and_size([0.0, 0.1, 0.2], [1.0, 0.0, -1.0], 1.0) == (0.0, np.inf)
+
+
+def test_a_repeated_end_counts_once():
+    repeated = strain_and_size([0.1], [1.0], 1.0, directions=np.arange(0, 361, 30.0))
+    assert repeated == pytest.approx(strain_and_size([0.1], [1.0], 1.0))
