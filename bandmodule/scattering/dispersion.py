@@ -57,7 +57,8 @@ def covered_modes(column: Column, bending: float, buoyancy: float) -> CoveredMod
         spread = 1j * _CLOSEST_PAIR * mean
     pair = np.array([mean + spread, product / (mean + spread) if spread.real else mean - spread])
 
-    anchors, shifts = np.append(anchors, [0.0, 0.0]), np.append(real_shifts, -pair)
+    anchors = np.append(anchors, [0.0, 0.0])
+    shifts: Complexes = np.append(real_shifts, -pair)
     to_poles = poles[:, None] - anchors + shifts
     to_roots = (anchors[:, None] - anchors) + (shifts - shifts[:, None])
     np.fill_diagonal(to_roots, 1.0)

@@ -120,10 +120,14 @@ def _mesh(section: Section, level: int) -> tuple[list[Element], list[Element]]:
     degree = 4 + level
     first = section.finest * 0.03 / 3**level
 
+    def element(size: float, usual: int) -> Element:
+        """An error in the wavenumber is multiplied by ka, so the elements that carry the wave get more."""
+        return size, degree + 2 if 0.7 < section.alpha * size < 15 else min(degree, usual)
+
     def from_corner(length: float) -> list[Element]:
-        return [(size, min(degree, 2 + index)) for index, size in enumerate(graded(first, length))]
+        return [element(size, 2 + index) for index, size in enumerate(graded(first, length))]
 
     if section.alpha * section.draught < 1:
         return from_corner(section.gap)[::-1], from_corner(section.draught)
-    surface = [(size, degree) for size in graded(1 / section.alpha, section.draught / 2)]
+    surface = [element(size, degree) for size in graded(1 / section.alpha, section.draught / 2)]
     return from_corner(section.gap)[::-1], from_corner(section.draught / 2) + surface[::-1]

@@ -24,7 +24,7 @@ def regular_slopes(x: Complexes, highest: int) -> Complexes:
     ratios = np.empty((start, x.size), complex)
     for n in range(start, 0, -1):
         ratios[n - 1] = ratio = square / (2 * n + ratio)
-    return np.arange(highest + 1)[:, None] + ratios[: highest + 1]
+    return ratios[: highest + 1] + np.arange(highest + 1.0)[:, None]
 
 
 def decaying_slopes(x: Floats, highest: int) -> Floats:
