@@ -13,11 +13,19 @@ if TYPE_CHECKING:
     from bandmodule.errors import BandmoduleWarning as BandmoduleWarning
     from bandmodule.errors import InputError as InputError
     from bandmodule.material import Material as Material
+    from bandmodule.scattering.finite import Band as Band
+    from bandmodule.scattering.floe import scattering_coefficients as scattering_coefficients
+    from bandmodule.table.file import open_table as open_table
+    from bandmodule.table.table import Table as Table
 
 _HOMES = {
     "BandmoduleWarning": "errors",
     "InputError": "errors",
     "Material": "material",
+    "Band": "scattering.finite",
+    "scattering_coefficients": "scattering.floe",
+    "open_table": "table.file",
+    "Table": "table.table",
 }
 
 __all__ = ["__version__"]

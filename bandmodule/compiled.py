@@ -9,9 +9,28 @@ import numba
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 
 
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:  # no folder can be written
+        return numba.njit(**_OPTIONS, **options)(function)
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile ``function`` on first use. It releases the interpreter lock, so threads may share it."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**_OPTIONS)(function)
+    return _compile(function)
+
+
+def lean(function: Callable[..., Any]) -> Any:
+    """As ``compiled``, for a function that allocates nothing.
+
+    It then counts no references to its arrays, on which threads would otherwise wait for each other.
+    """
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A step of a ``lean`` function, which only compiled code can call."""
+    return numba.njit(
+        **_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)

@@ -13,6 +13,12 @@ _SIZES = (
 _RANKS = ("PMIX_RANK", "PMI_RANK", "ALPS_APP_PE")  # of launchers that may not give a size
 
 
+def launched_rank() -> int:
+    """This process's rank, as its launcher gives it; zero without one."""
+    names = (*_RANKS, "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID", "SLURM_PROCID")
+    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 0)
+
+
 def among_ranks() -> bool:
     """True if an MPI launcher started this process and it may not be the only rank."""
     for name in _SIZES:

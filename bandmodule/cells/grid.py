@@ -52,3 +52,15 @@ def rectangular_grid(shape: tuple[int, int], spacing: tuple[float, float], angle
         x=dx * np.arange(nx, dtype=float),
         y=dy * np.arange(ny, dtype=float),
     )
+
+
+def scattered_points(count: int) -> Grid:
+    """Cells with no size and no neighbours, whose axes point east and north."""
+    return Grid(
+        shape=(count,),
+        step_x=np.ones(count, dtype=complex),
+        step_y=np.full(count, 1j),
+        sea=np.ones(count, dtype=bool),
+        x=np.zeros(count),
+        y=np.zeros(count),
+    )

@@ -13,6 +13,7 @@ Result = TypeVar("Result")
 
 _VARIABLES = ("BANDMODULE_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 _MOST = 1024
+_SMALLEST_PIECE = 256  # cells; fewer are not worth a thread
 
 
 def thread_count(asked: int | None = None) -> int:
@@ -30,10 +31,16 @@ def thread_count(asked: int | None = None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[Piece], Result], pieces: Iterable[Piece], threads: int) -> list[Result]:
+def pieces(count: int, threads: int) -> list[slice]:
+    """``count`` cells in a few slices for each thread, so that a slow one holds up little."""
+    size = max(_SMALLEST_PIECE, -(-count // (4 * threads)))
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def in_threads(work: Callable[[Piece], Result], parts: Iterable[Piece], threads: int) -> list[Result]:
     """``work`` of each piece, in order. No thread outlives the call, so a host may fork afterwards."""
-    pieces = list(pieces)
-    if threads == 1 or len(pieces) <= 1:
-        return [work(piece) for piece in pieces]
-    with ThreadPoolExecutor(min(threads, len(pieces))) as pool:
-        return list(pool.map(work, pieces))
+    parts = list(parts)
+    if threads == 1 or len(parts) <= 1:
+        return [work(piece) for piece in parts]
+    with ThreadPoolExecutor(min(threads, len(parts))) as pool:
+        return list(pool.map(work, parts))

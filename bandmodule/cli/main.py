@@ -8,10 +8,13 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
+from io import StringIO
 from typing import Any
 
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.launcher import launched_rank
 from bandmodule.version import __version__
 
 COMMANDS = {
@@ -35,7 +38,10 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
             module = import_module(f"bandmodule.cli.{name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
-    return parser.parse_args(words)
+    if launched_rank() == 0:
+        return parser.parse_args(words)
+    with redirect_stdout(StringIO()), redirect_stderr(StringIO()):  # the first rank says it for all
+        return parser.parse_args(words)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

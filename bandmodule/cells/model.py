@@ -1,0 +1,175 @@
+"""The one stepping core behind ``transform``, the commands and BMI."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from bandmodule.cells.band import Bands, impossible_bands
+from bandmodule.cells.bins import Bins
+from bandmodule.cells.breakup import break_floes
+from bandmodule.cells.flags import Flag
+from bandmodule.cells.geometry import along_axes
+from bandmodule.cells.grid import Grid
+from bandmodule.cells.ice import DEFAULT_DIAMETER, Ice, clean_ice
+from bandmodule.cells.medium import Medium
+from bandmodule.cells.moments import make_summary, pass_through
+from bandmodule.cells.physics import Physics
+from bandmodule.cells.source import Source
+from bandmodule.cells.threads import in_threads, pieces, thread_count
+from bandmodule.errors import BandmoduleWarning
+from bandmodule.settings import choose
+from bandmodule.table.table import Table
+
+MODES = ("band", "source", "propagate")
+
+_INPUTS = {"concentration": 0.0, "thickness": 0.0, "floe_diameter": DEFAULT_DIAMETER}
+_BAND_INPUTS = {"width": np.nan, "normal": np.nan}
+_OUTPUTS = (
+    "significant_height",
+    "mean_period",
+    "mean_direction",
+    "directional_spread",
+    "stress_x",
+    "stress_y",
+)
+_BREAKUP_OUTPUTS = ("significant_strain", "broken_diameter")
+
+
+def _make_fields(
+    mode: str, cells: int, bins: Bins, breakup: bool, dtype: DTypeLike
+) -> dict[str, NDArray[Any]]:
+    band = mode == "band"
+    spectra = ("incoming", "transmitted", "reflected") if band else ("incoming", "outgoing")
+    starts = _INPUTS | (_BAND_INPUTS if band else {})
+    starts |= dict.fromkeys(_OUTPUTS + (_BREAKUP_OUTPUTS if breakup else ()), 0.0)
+    shape = (cells, bins.frequencies.size, bins.directions.size)
+    return (
+        {name: np.zeros(shape, dtype) for name in spectra}
+        | {name: np.full(cells, start, dtype) for name, start in starts.items()}
+        | {"flags": np.zeros(cells, np.int32)}
+    )
+
+
+class Model:
+    """Spectra and ice on a grid, and the step that takes the inputs to the outputs.
+
+    ``fields`` holds both, in arrays that are never replaced. Spectra are [cell, frequency, column] in
+    m² s/rad, with the caller's own order of frequencies and directions. A step changes no input.
+
+    Parameters
+    ----------
+    per_cell_area : bool
+        The thickness is ice volume per cell area.
+    percent : bool
+        The concentration is in percent.
+    """
+
+    def __init__(
+        self,
+        mode: str,
+        table: Table,
+        grid: Grid,
+        bins: Bins,
+        physics: Physics = Physics(),  # noqa: B008 (frozen)
+        dtype: DTypeLike = np.float64,
+        threads: int | None = None,
+        per_cell_area: bool = False,
+        percent: bool = False,
+    ) -> None:
+        self.mode = choose("mode", mode, MODES)
+        self.table, self.grid, self.bins, self.physics = table, grid, bins, physics
+        self.threads = thread_count(threads)
+        self.fields = _make_fields(self.mode, grid.size, bins, physics.breakup, dtype)
+        self._ice_units = per_cell_area, percent
+        self._summary = make_summary(self.fields, bins)
+        self._warned = False
+        medium = Medium(table, bins, physics)
+        self._waves: Any = (
+            Bands(medium, grid, self.threads) if self.mode == "band" else Source(medium, self.threads)
+        )
+
+    def step(self, seconds: float) -> None:
+        """Fill the outputs from the inputs. If they are refused, nothing has changed."""
+        fields, flags = self.fields, self.fields["flags"]
+        ice = clean_ice(*(fields[name] for name in _INPUTS), self.grid.sea, *self._ice_units)
+        icy, missing = ice.concentration > 0, ice.missing
+        if self.mode == "band":
+            missing = missing | (icy & impossible_bands(fields))
+            icy &= ~missing & (fields["width"] != 0)
+        flags[:] = np.where(self.grid.sea, missing * np.int32(Flag.MISSING), np.int32(Flag.LAND))
+
+        cells = np.flatnonzero(icy)
+        stress = self._waves.step(fields, ice, cells, self._summary, seconds)
+        missing = flags == Flag.MISSING
+        self._pass_through(np.flatnonzero(~icy | missing))
+        missing = flags == Flag.MISSING
+        for name, component in zip(
+            ("stress_x", "stress_y"), along_axes(self.grid, cells, stress), strict=True
+        ):
+            self._scatter(name, cells, component, missing)
+        if self.physics.breakup:
+            self._break(ice, cells, missing)
+        self._warn()
+
+    def _scatter(
+        self, name: str, cells: NDArray[np.int64], values: NDArray[Any], missing: NDArray[np.bool_]
+    ) -> None:
+        field = self.fields[name]
+        field[:] = 0
+        field[cells] = values
+        field[missing] = np.nan
+
+    def _pass_through(self, cells: NDArray[np.int64]) -> None:
+        incoming = self.fields["incoming"]
+        outgoing = self.fields["transmitted" if self.mode == "band" else "outgoing"]
+        reflected = self.fields.get("reflected", incoming[:0])
+        in_threads(
+            lambda piece: pass_through(cells[piece], incoming, outgoing, reflected, self._summary),
+            pieces(cells.size, self.threads),
+            self.threads,
+        )
+
+    def _break(self, ice: Ice, cells: NDArray[np.int64], missing: NDArray[np.bool_]) -> None:
+        """The ice feels the incoming waves in band and source mode, where they are at their highest."""
+        strain, surviving = break_floes(
+            self.fields["incoming"],
+            cells,
+            ice.thickness,
+            self.bins,
+            self.table.depth,
+            self.table.material,
+            self.physics.brine_fraction,
+            self.threads,
+        )
+        self._scatter("significant_strain", cells, strain, missing)
+        broken = self.fields["broken_diameter"]
+        broken[:] = self.fields["floe_diameter"]
+        broken[cells] = np.fmin(broken[cells], surviving)
+
+    def _warn(self) -> None:
+        if self._warned:
+            return
+        outside = np.count_nonzero(self.fields["flags"] & (Flag.CLAMPED | Flag.EXTRAPOLATED))
+        if outside:
+            self._warned = True
+            table = self.table
+            warnings.warn(
+                f"waves or ice lie outside the table (period {table.period[0]:g}-{table.period[-1]:g} s, "
+                f"thickness {table.thickness[0]:g}-{table.thickness[-1]:g} m, floe diameter "
+                f"{table.floe_diameter[0]:g}-{table.floe_diameter[-1]:g} m, concentration up to "
+                f"{table.concentration[-1]:g}); such cells are flagged as clamped or extrapolated",
+                BandmoduleWarning,
+                stacklevel=3,
+            )
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        """Views of all that a restart needs."""
+        return dict(self.fields)
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        """Take up a ``state()`` of a model like this one."""
+        for name, field in self.fields.items():
+            field[...] = state[name]

@@ -1,0 +1,123 @@
+"""Carrying a spectrum between the host's direction bins and the table's, for any normal.
+
+Flux across a band is uniform in the sine of the angle to its normal. That sine, from -1 to 1, is cut
+wherever a bin ends: a bin of the table, a host bin travelling forwards, or one travelling backwards.
+Each *segment* between cuts lies in one bin of each kind, and its length is its share of their flux.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.cells.bins import Bins
+from bandmodule.cells.lanes import get, put
+from bandmodule.compiled import inlined
+from bandmodule.table.slab import Array
+
+# The rows of the table's side of a band, for each of its bins: what arrives forwards and backwards, ...
+FORWARDS, BACKWARDS = range(2)
+# ... and what leaves: scattered densities, then the shares that stay in the host's own bins.
+THROUGH_FORWARDS, THROUGH_BACKWARDS, BACK_FORWARDS, BACK_BACKWARDS, UNSCATTERED, MIRRORED = range(6)
+LEAVING = 6
+
+
+class Segments(NamedTuple):
+    """The segments of one cell at a time."""
+
+    first_edge: float  # the angle at which the ring's first bin starts
+    edges: NDArray[np.complex128]  # the unit vector at which each bin starts
+    table_sines: Array  # where the table's bins end
+    bins: NDArray[np.uint64]  # [segment, (table, forwards, backwards)]
+    shares: Array  # [segment, the same]; its length over the flux weight of that bin
+    weights: Array  # [position]; the integral of |cos| over each host bin
+
+
+def make_segments(bins: Bins, angle_bins: int) -> Segments:
+    most = bins.columns.size + angle_bins + 4
+    return Segments(
+        first_edge=bins.first_angle - bins.step / 2,
+        edges=np.exp(1j * (bins.angles - bins.step / 2)),
+        table_sines=np.sin(np.linspace(-np.pi / 2, np.pi / 2, angle_bins + 1)),
+        bins=np.zeros((most, 3), dtype=np.uint64),
+        shares=np.zeros((most, 3)),
+        weights=np.zeros(bins.columns.size),
+    )
+
+
+@inlined
+def cut(segments: Segments, normal: float) -> int:
+    """Fill in the segments for a normal (radians anticlockwise from east), and return their number."""
+    ring, sines = segments.edges.size, segments.table_sines
+    turn = complex(np.cos(normal), -np.sin(normal))
+    # From the direction along the band, forward bins follow anticlockwise and backward ones clockwise.
+    start = (normal - np.pi / 2 - segments.first_edge) * ring / (2 * np.pi)
+    ahead = behind = int(np.floor(start))
+    forwards = backwards = ahead % ring
+    table, count, sine = 0, 0, -1.0
+    for position in range(ring):
+        segments.weights[position] = 0.0
+    while table < sines.size - 1:
+        following = forwards + 1 if forwards + 1 < ring else 0
+        forward_end = (segments.edges[following] * turn).imag if ahead + 1 - start < ring / 2 else 2.0
+        backward_end = (segments.edges[backwards] * turn).imag if start - behind < ring / 2 else 2.0
+        end = min(sines[table + 1], forward_end, backward_end)
+        if end > sine + 1e-15:  # ends that coincide but for rounding leave no sliver
+            segments.bins[count, 0], segments.bins[count, 1], segments.bins[count, 2] = (
+                table,
+                forwards,
+                backwards,
+            )
+            segments.shares[count, 0] = end - sine
+            segments.weights[forwards] += end - sine
+            segments.weights[backwards] += end - sine
+            count, sine = count + 1, end
+        if end == sines[table + 1]:
+            table += 1
+        elif end == forward_end:
+            ahead, forwards = ahead + 1, following
+        else:
+            behind, backwards = behind - 1, backwards - 1 if backwards else ring - 1
+    for segment in range(count):
+        length, own = segments.shares[segment, 0], np.int64(segments.bins[segment, 0])
+        segments.shares[segment, 0] = length / (sines[own + 1] - sines[own])
+        for way in (1, 2):
+            segments.shares[segment, way] = length / segments.weights[segments.bins[segment, way]]
+    return count
+
+
+@inlined
+def _add(array: Array, row: int, value: object) -> None:
+    put(array, row, get(array, row) + value)
+
+
+@inlined
+def to_table(segments: Segments, count: int, ring: Array, arriving: Array) -> None:
+    """The mean density in each of the table's bins, as arriving[bin, way]."""
+    for row in range(2 * arriving.shape[0]):
+        put(arriving, row, 0.0)
+    for segment in range(count):
+        row, share = 2 * np.int64(segments.bins[segment, 0]), segments.shares[segment, 0]
+        forwards, backwards = get(ring, segments.bins[segment, 1]), get(ring, segments.bins[segment, 2])
+        _add(arriving, row + FORWARDS, share * forwards)
+        _add(arriving, row + BACKWARDS, share * backwards)
+
+
+@inlined
+def to_host(
+    segments: Segments, count: int, ring: Array, leaving: Array, transmitted: Array, reflected: Array
+) -> None:
+    """The transmitted and reflected rings, from the incoming one and leaving[bin, row]."""
+    for position in range(ring.shape[0]):
+        put(transmitted, position, 0.0)
+        put(reflected, position, 0.0)
+    for segment in range(count):
+        row = LEAVING * np.int64(segments.bins[segment, 0])
+        p, q = segments.bins[segment, 1], segments.bins[segment, 2]
+        of_p, of_q = segments.shares[segment, 1], segments.shares[segment, 2]
+        forwards, backwards = get(ring, p), get(ring, q)
+        unscattered, mirrored = get(leaving, row + UNSCATTERED), get(leaving, row + MIRRORED)
+        _add(transmitted, p, of_p * (get(leaving, row + THROUGH_FORWARDS) + unscattered * forwards))
+        _add(transmitted, q, of_q * (get(leaving, row + THROUGH_BACKWARDS) + unscattered * backwards))
+        _add(reflected, p, of_p * (get(leaving, row + BACK_FORWARDS) + mirrored * backwards))
+        _add(reflected, q, of_q * (get(leaving, row + BACK_BACKWARDS) + mirrored * forwards))

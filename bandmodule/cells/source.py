@@ -1,0 +1,173 @@
+"""Source mode: scattering and dissipation in place, for a wave model that advects by itself.
+
+    dE(θ)/dt = c_group [Σ p(θ - θ') E(θ') - (σ + α) E(θ)].
+
+The operator is circulant, so each Fourier harmonic of direction decays at its own rate and the step is
+exact for any length of time. Only the first harmonic carries momentum; the stress is the mean over the
+step of -ρ g ∬ (dE/dt) (cos θ, sin θ) / c_phase dθ df.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.cells.ice import Ice
+from bandmodule.cells.lanes import WIDTH, exponential, get, in_lanes, put, read_ring, total, write_ring, zero
+from bandmodule.cells.medium import RATE, Medium, Places, interpolate
+from bandmodule.cells.moments import Field, Summary, admit, summarise
+from bandmodule.cells.threads import in_threads, pieces
+from bandmodule.compiled import inlined, lean
+from bandmodule.table.slab import Array
+
+_BLOCK = 4  # sums that are carried at once
+
+
+class _Harmonics(NamedTuple):
+    """The real Fourier transform of a ring, folded about its first position, in whole blocks."""
+
+    waves: Array  # [position, harmonic, (cos, sin)], which is symmetric
+    scale: Array  # [harmonic]; of the inverse transform
+    decay: Array  # [site, group, harmonic, lane]; per scattering length
+    log_rate: Array  # [site, group, 1, lane]
+    speed: Array  # [group, lane]
+    loss_rate: Array
+    momentum: Array
+
+
+class _Work(NamedTuple):
+    """Room for one thread; each array ends in lanes."""
+
+    rate: Array
+    decay: Array
+    ring: Array
+    folded: Array  # [position, (even, odd)]
+    spectrum: Array  # [harmonic, (cos, sin)]
+
+
+class Source:
+    """The source step."""
+
+    def __init__(self, medium: Medium, threads: int) -> None:
+        self._medium, self._threads = medium, threads
+        count = medium.bins.columns.size
+        index = np.arange(count // 2 + 1)
+        phases = 2 * np.pi * (np.outer(index, index) % count) / count
+        ways = np.where(2 * index % count, 2, 1)
+        spare = (0, -index.size % _BLOCK)
+        self._harmonics = _Harmonics(
+            waves=np.pad(np.stack([np.cos(phases), np.sin(phases)], axis=-1), [spare, spare, (0, 0)]),
+            scale=ways / count,
+            decay=(ways * (1 - np.cos(phases))) @ medium.turns,
+            log_rate=medium.logs[:, :, RATE : RATE + 1].copy(),
+            speed=in_lanes(medium.group_speed),
+            loss_rate=in_lanes(medium.loss_rate),
+            momentum=medium.momentum_weights(medium.bins.step),
+        )
+
+    def step(
+        self,
+        fields: dict[str, NDArray[Any]],
+        ice: Ice,
+        cells: NDArray[np.int64],
+        summary: Summary,
+        seconds: float,
+    ) -> NDArray[np.complex128]:
+        """Evolve the waves in the ice ``cells``, and return the stress (Pa) on each."""
+        medium, harmonics = self._medium, self._harmonics
+        places = medium.place(ice, cells)
+        summary.flags[cells] = places.flags
+        order, stress = places.by_site(), np.zeros(cells.size, dtype=complex)
+        blocks = harmonics.waves.shape[0]
+        shapes = (1,), (harmonics.scale.size,), (medium.bins.columns.size,), (blocks, 2), (blocks, 2)
+
+        def work(piece: slice) -> None:
+            _evolve(
+                order[piece],
+                places,
+                float(seconds),
+                medium.strides,
+                medium.frequency_flags,
+                medium.ring,
+                harmonics,
+                _Work(*(np.zeros((*shape, WIDTH)) for shape in shapes)),
+                (fields["incoming"], fields["outgoing"]),
+                summary,
+                stress,
+            )
+
+        in_threads(work, pieces(cells.size, self._threads), self._threads)
+        return stress
+
+
+@inlined
+def _transform(waves: Array, count: int, values: Array, out: Array) -> None:
+    """out[i, part] = Σ_j waves[j, i, part] · values[j, part], over the first ``count`` j."""
+    for block in range(waves.shape[1] // _BLOCK):
+        c0 = c1 = c2 = c3 = s0 = s1 = s2 = s3 = zero()
+        for j in range(count):
+            even, odd, w = get(values, 2 * j), get(values, 2 * j + 1), waves[j, _BLOCK * block :]
+            c0, c1, c2, c3 = (
+                c0 + w[0, 0] * even,
+                c1 + w[1, 0] * even,
+                c2 + w[2, 0] * even,
+                c3 + w[3, 0] * even,
+            )
+            s0, s1, s2, s3 = s0 + w[0, 1] * odd, s1 + w[1, 1] * odd, s2 + w[2, 1] * odd, s3 + w[3, 1] * odd
+        for place, value in enumerate((c0, s0, c1, s1, c2, s2, c3, s3)):
+            put(out, 2 * _BLOCK * block + place, value)
+
+
+@lean
+def _evolve(
+    chosen: NDArray[np.int64],
+    places: Places,
+    seconds: float,
+    strides: Any,
+    frequency_flags: NDArray[np.int32],
+    ring: Any,
+    harmonics: _Harmonics,
+    work: _Work,
+    spectra: tuple[Field, Field],
+    summary: Summary,
+    stress: NDArray[np.complex128],
+) -> None:
+    size, half = ring.columns.size, harmonics.scale.size
+    for index in chosen:
+        cell, site, fractions = places.cells[index], places.site[index], places.fractions[index]
+        incoming, outgoing = spectra[0][cell], spectra[1][cell]
+        if not admit(incoming, frequency_flags, summary, cell):
+            continue
+        along = across = zero()  # the ring's first direction
+        for group in range(harmonics.speed.shape[0]):
+            interpolate(harmonics.log_rate, site, fractions, strides, group, work.rate)
+            interpolate(harmonics.decay, site, fractions, strides, group, work.decay)
+            path = get(harmonics.speed, group) * -seconds
+            lengths = path * places.cover[index] * exponential(get(work.rate, 0))
+            survives = exponential(path * places.loss[index] * get(harmonics.loss_rate, group))
+
+            read_ring(incoming, group, ring.columns, work.ring)
+            for p in range(half):
+                here, opposite = get(work.ring, p), get(work.ring, size - p if p else 0)
+                put(work.folded, 2 * p, (here + opposite) * (0.5 * size * harmonics.scale[p]))
+                put(work.folded, 2 * p + 1, here - opposite)
+            _transform(harmonics.waves, half, work.folded, work.spectrum)
+
+            lost = get(harmonics.momentum, group) * (
+                1.0 - survives * exponential(lengths * get(work.decay, 1))
+            )
+            along, across = along + lost * get(work.spectrum, 2), across + lost * get(work.spectrum, 3)
+            # The change is added to the spectrum, so that weak scattering leaves no noise in empty bins.
+            for m in range(half):
+                change = (exponential(lengths * get(work.decay, m)) - 1.0) * harmonics.scale[m]
+                put(work.spectrum, 2 * m, change * get(work.spectrum, 2 * m))
+                put(work.spectrum, 2 * m + 1, change * get(work.spectrum, 2 * m + 1))
+            _transform(harmonics.waves, half, work.spectrum, work.folded)
+            for p in range(half):
+                even, odd, q = get(work.folded, 2 * p), get(work.folded, 2 * p + 1), size - p if p else 0
+                here, opposite = get(work.ring, p), get(work.ring, q)
+                put(work.ring, q, survives * (opposite + even - odd))
+                put(work.ring, p, survives * (here + even + odd))
+            write_ring(work.ring, group, ring.positions, outgoing)
+        stress[index] = complex(total(along), total(across)) * ring.headings[0] / seconds
+        summarise(outgoing, summary, cell)
