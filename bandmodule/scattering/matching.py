@@ -94,7 +94,7 @@ def _free_edge(orders: NDArray[np.intp], a: float, twist: float) -> Floats:
     return terms
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)  # about 100 kB each
 def _modes(section: Section, level: int) -> _Modes:
     under, beside = _mesh(section, level)
     inside, outside = rigid_column(under), rigid_column(under + beside)

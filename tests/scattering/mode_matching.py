@@ -11,7 +11,7 @@ from bandmodule.waves import GRAVITY
 
 
 def rates(alpha, beta, buoyancy, depth, count):
-    """The q with (βq⁴ + buoyancy) q tan(q depth) = -α: the travelling wave, then up to ``count`` half waves."""
+    """The q with (βq⁴ + buoyancy) q tan(q depth) = -α: the travelling wave, then ``count`` or so more."""
 
     def relation(q):
         return (beta * q**4 + buoyancy) * q * np.sin(q * depth) + alpha * np.cos(q * depth)
