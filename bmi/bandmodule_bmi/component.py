@@ -1,0 +1,229 @@
+"""The BMI 2.0 component. The methods are those of :class:`bmipy.Bmi`, which documents them."""
+
+from typing import Any
+
+import numpy as np
+from bmipy import Bmi
+from numpy.typing import NDArray
+
+from bandmodule.errors import InputError, suggestion
+from bandmodule.files import PathLike
+from bandmodule.settings import read_settings
+from bandmodule_bmi.buffers import check_layout, fill, flat_indices, flat_numbers
+from bandmodule_bmi.config import Config, parse_config
+from bandmodule_bmi.grids import BmiGrid
+from bandmodule_bmi.simulation import Simulation
+from bandmodule_bmi.variables import CELLS, SCALAR, SPECTRA, VARIABLES, Variable
+
+Array = NDArray[Any]
+
+
+class BandBmi(Bmi):
+    """Waves scattered by ice floes, stepped through the Basic Model Interface."""
+
+    def __init__(self) -> None:
+        self._simulation: Simulation | None = None
+
+    @property
+    def _running(self) -> Simulation:
+        if self._simulation is None:
+            raise RuntimeError("the component is not initialized: call initialize(config_file) first")
+        return self._simulation
+
+    def _variable(self, name: str) -> Variable:
+        variables = self._running.variables
+        if name in variables:
+            return variables[name]
+        for other in VARIABLES:
+            if other.name == name:
+                needs = "breakup = true" if other.needs_breakup else " or ".join(other.modes) + " mode"
+                raise InputError(f"the variable {name!r} exists only with {needs}")
+        raise InputError(f"unknown variable {name!r}. {suggestion(str(name), variables)}")
+
+    def _input(self, name: str) -> Array:
+        if self._variable(name).intent != "in":
+            raise InputError(f"{name} is an output, and cannot be set")
+        return self.get_value_ptr(name)
+
+    def _names(self, intent: str) -> tuple[Any, ...]:
+        return tuple(name for name, one in self._running.variables.items() if one.intent == intent)
+
+    def _check_layout(self, name: str, array: Any) -> None:
+        config = self._running.config
+        cells, bins = config.grid.shape, (config.bins.frequencies.size, config.bins.directions.size)
+        shapes = {CELLS: cells, SPECTRA: cells + bins, SCALAR: (1,)}
+        check_layout(np.shape(array), shapes[self.get_var_grid(name)], name)
+
+    def _grid(self, grid: int) -> BmiGrid:
+        grids = self._running.grids
+        if grid not in grids:
+            raise InputError(f"unknown grid {grid!r}; the grids are {', '.join(map(str, grids))}")
+        return grids[grid]
+
+    def _grid_array(self, grid: int, what: str) -> Array:
+        values = getattr(self._grid(grid), what)
+        if values is None:
+            raise NotImplementedError(f"grid {grid} is {self.get_grid_type(grid)} and has no {what}")
+        return np.asarray(values)
+
+    def _fill_grid(self, grid: int, what: str, dest: Array) -> Array:
+        return fill(dest, self._grid_array(grid, what), f"the {what} of grid {grid}")
+
+    # Control
+
+    def initialize(self, config_file: PathLike) -> None:
+        if not config_file:
+            raise InputError("initialize needs the name of a TOML configuration")
+        self._simulation = Simulation(parse_config(read_settings(config_file)))
+
+    def update(self) -> None:
+        self._running.update()
+
+    def update_until(self, time: float) -> None:
+        self._running.update_until(float(time))
+
+    def finalize(self) -> None:
+        if self._simulation is not None and self._simulation.config.restart_to:
+            self._simulation.save(self._simulation.config.restart_to)
+        self._simulation = None
+
+    def save_restart(self, path: PathLike) -> None:
+        """Write the clock and the state to a NetCDF file. This is not part of BMI."""
+        self._running.save(path)
+
+    def load_restart(self, path: PathLike) -> None:
+        """Continue, bit for bit, from a file of ``save_restart``; pointers stay valid. Not part of BMI."""
+        self._running.load(path)
+
+    # The model and its variables
+
+    def get_component_name(self) -> str:
+        return "bandmodule"
+
+    def get_input_item_count(self) -> int:
+        return len(self._names("in"))
+
+    def get_output_item_count(self) -> int:
+        return len(self._names("out"))
+
+    def get_input_var_names(self) -> tuple[Any, ...]:
+        return self._names("in")
+
+    def get_output_var_names(self) -> tuple[Any, ...]:
+        return self._names("out")
+
+    def get_var_grid(self, name: str) -> int:
+        return self._variable(name).grid
+
+    def get_var_type(self, name: str) -> str:
+        return self.get_value_ptr(name).dtype.name
+
+    def get_var_units(self, name: str) -> str:
+        variable = self._variable(name)
+        return self._running.config.units.get(variable.field, variable.units)
+
+    def get_var_itemsize(self, name: str) -> int:
+        return self.get_value_ptr(name).itemsize
+
+    def get_var_nbytes(self, name: str) -> int:
+        return self.get_value_ptr(name).nbytes
+
+    def get_var_location(self, name: str) -> str:
+        return "node" if self._grid(self.get_var_grid(name)).polygons is None else "face"
+
+    # Time
+
+    def get_current_time(self) -> float:
+        return self._running.time
+
+    def get_start_time(self) -> float:
+        return 0.0
+
+    def get_end_time(self) -> float:
+        return self._running.config.end
+
+    def get_time_units(self) -> str:
+        return "s"
+
+    def get_time_step(self) -> float:
+        return self._running.config.step
+
+    # Values
+
+    def get_value(self, name: str, dest: Array) -> Array:
+        self._check_layout(name, dest)
+        return fill(dest, self.get_value_ptr(name), name)
+
+    def get_value_ptr(self, name: str) -> Array:
+        return self._running.buffers[self._variable(name).field].view()  # the caller may reshape it
+
+    def get_value_at_indices(self, name: str, dest: Array, inds: Array) -> Array:
+        values = self.get_value_ptr(name)
+        return fill(dest, values[flat_indices(inds, values.size, name)], name)
+
+    def set_value(self, name: str, src: Array) -> None:
+        values = self._input(name)
+        self._check_layout(name, src)
+        values[:] = flat_numbers(src, values.size, name)
+
+    def set_value_at_indices(self, name: str, inds: Array, src: Array) -> None:
+        values = self._input(name)
+        indices = flat_indices(inds, values.size, name)
+        values[indices] = flat_numbers(src, indices.size, name)
+
+    # Grids
+
+    def get_grid_rank(self, grid: int) -> int:
+        return self._grid(grid).rank
+
+    def get_grid_size(self, grid: int) -> int:
+        return self._grid(grid).size
+
+    def get_grid_type(self, grid: int) -> str:
+        return self._grid(grid).kind
+
+    def get_grid_shape(self, grid: int, shape: Array) -> Array:
+        return self._fill_grid(grid, "shape", shape)
+
+    def get_grid_spacing(self, grid: int, spacing: Array) -> Array:
+        return self._fill_grid(grid, "spacing", spacing)
+
+    def get_grid_origin(self, grid: int, origin: Array) -> Array:
+        return self._fill_grid(grid, "origin", origin)
+
+    def get_grid_x(self, grid: int, x: Array) -> Array:
+        return self._fill_grid(grid, "x", x)
+
+    def get_grid_y(self, grid: int, y: Array) -> Array:
+        return self._fill_grid(grid, "y", y)
+
+    def get_grid_z(self, grid: int, z: Array) -> Array:
+        return self._fill_grid(grid, "z", z)
+
+    def get_grid_node_count(self, grid: int) -> int:
+        return self._grid(grid).size
+
+    def get_grid_edge_count(self, grid: int) -> int:
+        return len(self._grid_array(grid, "edge_nodes"))
+
+    def get_grid_face_count(self, grid: int) -> int:
+        return len(self._grid_array(grid, "nodes_per_face"))
+
+    def get_grid_edge_nodes(self, grid: int, edge_nodes: Array) -> Array:
+        return self._fill_grid(grid, "edge_nodes", edge_nodes)
+
+    def get_grid_face_edges(self, grid: int, face_edges: Array) -> Array:
+        return self._fill_grid(grid, "face_edges", face_edges)
+
+    def get_grid_face_nodes(self, grid: int, face_nodes: Array) -> Array:
+        return self._fill_grid(grid, "face_nodes", face_nodes)
+
+    def get_grid_nodes_per_face(self, grid: int, nodes_per_face: Array) -> Array:
+        return self._fill_grid(grid, "nodes_per_face", nodes_per_face)
+
+
+def start(config: Config) -> BandBmi:
+    """A component initialized from a configuration that is already read."""
+    component = BandBmi()
+    component._simulation = Simulation(config)
+    return component

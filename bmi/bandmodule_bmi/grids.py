@@ -1,0 +1,91 @@
+"""The component's grids, in BMI's terms."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.cells.bins import Bins
+from bandmodule.cells.grid import Grid
+from bandmodule_bmi.variables import CELLS, SCALAR, SPECTRA
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class BmiGrid:
+    """What ``get_grid_NAME`` gives is the attribute ``NAME``, or None where the grid has no such thing."""
+
+    kind: str
+    size: int  # nodes
+    x: NDArray[np.float64] | None = None  # along the fastest axis; of each node if unstructured
+    y: NDArray[np.float64] | None = None
+    z: NDArray[np.float64] | None = None
+    shape: tuple[int, ...] | None = None  # slowest axis first, as are spacing and origin
+    spacing: tuple[float, float] | None = None
+    origin: tuple[float, float] | None = None
+    polygons: Indices | None = None  # [face, corner], padded with -1; the values then lie on the faces
+
+    @property
+    def rank(self) -> int:
+        return sum(axis is not None for axis in (self.x, self.y, self.z))
+
+    @cached_property
+    def _faces(self) -> Indices:
+        if self.polygons is not None:
+            return self.polygons
+        if self.shape is None or len(self.shape) != 2:
+            return np.empty((0, 4), dtype=np.int64)
+        node = np.arange(self.size).reshape(self.shape)
+        return np.stack([node[:-1, :-1], node[:-1, 1:], node[1:, 1:], node[1:, :-1]], axis=-1).reshape(-1, 4)
+
+    @cached_property
+    def _edges(self) -> tuple[Indices, Indices]:
+        """The two nodes of each edge, and the edge that follows each corner round its face."""
+        real = self._faces >= 0
+        corners, counts = self._faces[real].astype(np.int64), real.sum(axis=1)
+        following = np.arange(1, corners.size + 1)
+        following[np.cumsum(counts) - 1] -= counts
+        low, high = np.sort([corners, corners[following]], axis=0)
+        codes, face_edges = np.unique(low * self.size + high, return_inverse=True)
+        return np.stack(np.divmod(codes, self.size), axis=1), face_edges
+
+    @property
+    def nodes_per_face(self) -> Indices | None:
+        return (self._faces >= 0).sum(axis=1) if self.rank < 3 else None
+
+    @property
+    def face_nodes(self) -> Indices | None:
+        return self._faces[self._faces >= 0] if self.rank < 3 else None
+
+    @property
+    def edge_nodes(self) -> Indices | None:
+        return self._edges[0] if self.rank < 3 else None
+
+    @property
+    def face_edges(self) -> Indices | None:
+        return self._edges[1] if self.rank < 3 else None
+
+
+def _cells(grid: Grid, spacing: tuple[float, float] | None) -> BmiGrid:
+    if mesh := grid.mesh:
+        return BmiGrid("unstructured", mesh.node_x.size, mesh.node_x, mesh.node_y, polygons=mesh.face_nodes)
+    if spacing:
+        origin = grid.y[0], grid.x[0]
+        return BmiGrid("uniform_rectilinear", grid.size, grid.x, grid.y, None, grid.shape, spacing, origin)
+    # A curvilinear grid is not called "structured_quadrilateral", on which bmi-tester crashes.
+    kind = "rectilinear" if (grid.y.size, grid.x.size) == grid.shape else "unstructured"
+    return BmiGrid(kind, grid.size, grid.x, grid.y, shape=grid.shape if len(grid.shape) == 2 else None)
+
+
+def describe_grids(grid: Grid, spacing: tuple[float, float] | None, bins: Bins) -> dict[int, BmiGrid]:
+    """Each grid by its identifier; ``spacing`` is (dy, dx) where the cells are uniform."""
+    shape = grid.size, bins.frequencies.size, bins.directions.size
+    cells = np.arange(grid.size, dtype=float)
+    return {
+        CELLS: _cells(grid, spacing),
+        SPECTRA: BmiGrid("rectilinear", math.prod(shape), bins.directions, bins.frequencies, cells, shape),
+        SCALAR: BmiGrid("scalar", 1, shape=()),
+    }
