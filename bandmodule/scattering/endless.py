@@ -17,9 +17,12 @@ from numpy.typing import ArrayLike
 from bandmodule.scattering.graf import coupling_matrix
 from bandmodule.scattering.lattice import Lattice, LatticeSums
 from bandmodule.scattering.linear import factorise, sum_series
-from bandmodule.scattering.multipoles import Complex, Real, lay_out
+from bandmodule.scattering.memory import require_memory
+from bandmodule.scattering.multipoles import Complex, Real, batches, highest_order, lay_out
 
-_BATCH = 1 << 16  # phases held at once in single scattering
+_WEAKEST = (
+    3e-4  # of a floe's largest coefficient; the orders beyond change a dense band's energies by under 1%
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +45,7 @@ class Channels:
 
 def orders_needed(t: Complex, ka: float) -> int:
     """The highest order that an endless band keeps for a floe with the coefficients t."""
-    resonant = np.flatnonzero(np.abs(t) >= 1e-3 * np.abs(t).max())[-1]
-    return min(max(int(ka + 2.5 * ka ** (1 / 3) + 1), int(resonant)), len(t) - 1)
+    return highest_order(t, ka, _WEAKEST)
 
 
 def _angles(lattice: Lattice) -> Real:
@@ -87,8 +89,8 @@ def solve_endless(
     offset : float
         The Bloch phase over a period, in turns. On a Wood anomaly it is moved by about 1e-8.
     single_precision : bool
-        Twice as fast. S - I keeps four to five digits however weak it is; so take the loss of a weakly
-        scattered wave from the other channels, and not from 1 - |S|² of its own.
+        Twice as fast. S - I keeps about five digits however weak it is, and three on a Wood anomaly. Take
+        the loss of a weakly scattered wave from the other channels, and not from 1 - |S|² of its own.
     """
     lattice = Lattice(float(k), float(length), float(offset)).off_anomaly()
     angles = _angles(lattice)
@@ -98,9 +100,10 @@ def solve_endless(
     kept = [t[: orders_needed(t, k * a) + 1] for t, a in zip(coefficients, radii, strict=True)]
     multipoles = lay_out(k, np.array(x, dtype=float), np.asarray(y, dtype=float) % length, kinds, kept)
     dtype, tolerance = (np.complex64, 1e-5) if single_precision else (np.complex128, 1e-12)
+    require_memory(len(kinds), len(multipoles.scale), len(angles), dtype)
     sums = LatticeSums(lattice, multipoles, 2 * radii[kinds].max(), tolerance / 10)
     coupling = coupling_matrix(multipoles, sums, dtype)
-    waves, scale = multipoles.plane_waves(angles).astype(dtype), multipoles.scale[:, None].astype(dtype)
+    waves, scale = multipoles.plane_waves(angles, dtype), multipoles.scale[:, None].astype(dtype)
     forcing = scale * waves
     unknowns = sum_series(coupling, forcing, tolerance)
     if unknowns is None:
@@ -128,7 +131,8 @@ def single_scattering(
     for kind, t in enumerate(coefficients):
         members = np.flatnonzero(kinds == kind)
         structure = np.zeros_like(far_field)
-        for batch in np.array_split(members, 1 + len(members) * len(sines) // _BATCH):
+        for part in batches(len(members), len(angles)):
+            batch = members[part]
             across = np.exp(1j * np.outer(x[batch], k * cosines.real))
             along = np.empty_like(
                 across

@@ -19,7 +19,7 @@ from bandmodule.scattering.graf import Pairs, add_direct
 from bandmodule.scattering.multipoles import Complex, Index, Multipoles, Real
 
 _WOOD_GAP = 1e-8  # the least distance of the offset from one at which a channel grazes and the sums diverge
-_GROWTH = 6.0  # the logarithm of how far the integrand may exceed the integral
+_GROWTH = 8.0  # the logarithm of how far the integrand may exceed the integral
 _LANES = 8  # waves are padded to a multiple of this, which leaves the vector loops no remainder
 
 
@@ -53,7 +53,7 @@ class Lattice:
         m = np.arange(math.ceil(-limit - self.offset), math.floor(limit - self.offset) + 1)
         # Rounded exactly as the gaps are, so that both forms of the sums see the same near-grazing channel.
         squares = ((self.waves - self.offset) - m) * ((self.waves + self.offset) + m)
-        return (m + self.offset) / self.waves, np.sqrt(squares + 0j) / self.waves
+        return (m + self.offset) / self.waves, np.sqrt(squares.astype(complex)) / self.waves
 
 
 class _Directions(NamedTuple):
@@ -69,7 +69,7 @@ def _channel_waves(lattice: Lattice, near: float, span: int, digits: float) -> _
     rates = np.geomspace(0.01, 12, 200)  # sin θ = cosh(rate)
     alive = span * rates - lattice.k * near * np.sinh(rates) > -digits
     sines, cosines = lattice.channels(np.cosh(rates[min(alive.sum(), len(rates) - 1)]))
-    return _Directions(cosines, sines + 0j, 2 / (lattice.k * lattice.length * cosines))
+    return _Directions(cosines, sines.astype(complex), 2 / (lattice.k * lattice.length * cosines))
 
 
 def _contour_waves(lattice: Lattice, near: float, images: int, span: int, digits: float) -> _Directions:
@@ -85,12 +85,8 @@ def _contour_waves(lattice: Lattice, near: float, images: int, span: int, digits
     trial = np.geomspace(0.01, 12, 200)
     size = span * slope * trial + np.sinh(slope * trial) * (kx / np.cosh(trial) - ky * np.tanh(trial))
     end = trial[min((size > -digits).sum(), len(trial) - 1)]
-    step = (
-        2
-        * np.pi
-        * min(math.atan(slope), 0.8 / end)
-        / (digits + 2 * _GROWTH * min(1, kx * kx / ky / 4 / _GROWTH + (slope < 1)))
-    )
+    # The error falls with the width of the sector free of poles, and grows with the integrand in it.
+    step = 2 * np.pi * min(math.atan(slope), 1 / end) / (digits + 2 + 2 * max(size.max(), 0))
     parts = []
     for sign, gap in zip((1, -1), lattice.gaps, strict=True):
         pole = min(math.sqrt(2 * abs(gap) / lattice.waves), 1.0) / math.hypot(1, slope)

@@ -1,11 +1,14 @@
 """Solving c = forcing + K c: by the series Σ K^n forcing where scattering is weak, otherwise by LU."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
+
+from bandmodule.scattering.memory import require_bytes
 
 Matrix = NDArray[Any]  # complex, in either precision
 
@@ -22,7 +25,33 @@ class Factors:
     def solve(self, forcing: Matrix) -> Matrix:
         """c, for each column of the forcing."""
         negated = np.negative(forcing, dtype=self.lu.dtype, order="F")
-        return lu_solve((self.lu, self.pivots), negated, trans=1, overwrite_b=True, check_finite=False)
+        pivots = self.pivots.copy()  # SciPy shifts them in place, which threads must not share
+        return lu_solve((self.lu, pivots), negated, trans=1, overwrite_b=True, check_finite=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A weak coupling, which is factorised only if it meets too many forcings at once."""
+
+    coupling: Matrix
+    tolerance: float
+
+    def solve(self, forcing: Matrix) -> Matrix:
+        """c, for each column of the forcing."""
+        unknowns = sum_series(self.coupling, forcing, self.tolerance)
+        return self._factors.solve(forcing) if unknowns is None else unknowns
+
+    @cached_property
+    def _factors(self) -> Factors:
+        require_bytes(self.coupling.nbytes, "solving for so many directions at once", "Ask for fewer")
+        return factorise(self.coupling.copy())
+
+
+def prepare(coupling: Matrix, trial: Matrix, tolerance: float) -> Factors | Series:
+    """A solver for forcings still to come, chosen by a trial one. It takes over the coupling."""
+    if sum_series(coupling, trial, tolerance) is None:
+        return factorise(coupling)
+    return Series(coupling, tolerance)
 
 
 def factorise(coupling: Matrix) -> Factors:

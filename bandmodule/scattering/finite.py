@@ -1,0 +1,131 @@
+"""A finite band: circular floes of any size, thickness and position.
+
+Each floe answers the incident wave and the waves from all the others, b = t (a + G b), with t its own
+coefficients and G the translations of Graf's theorem. As in Montiel, Squire and Bennetts, only the
+travelling wave couples the floes, and not the evanescent ones.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bandmodule.errors import InputError, positive
+from bandmodule.material import Material
+from bandmodule.scattering.floe import scattering_coefficients
+from bandmodule.scattering.graf import coupling_matrix, translate_directly
+from bandmodule.scattering.linear import prepare
+from bandmodule.scattering.memory import require_memory
+from bandmodule.scattering.multipoles import Multipoles, Real, highest_order, lay_out
+from bandmodule.scattering.solution import Solution, finite_numbers
+from bandmodule.waves import wavenumber
+
+_TOUCHING = 1e-6  # the overlap, as a share of the two radii, that counts as rounding
+_FEW_UNKNOWNS = 600  # a band this small solves in milliseconds, and keeps every order
+_WEAKEST = 3e-5  # of a floe's largest coefficient; a larger band drops the orders beyond
+_TOLERANCE = 1e-10  # of the series for weak scattering
+
+_coefficients = lru_cache(maxsize=1024)(scattering_coefficients)  # an ensemble's bands share their floes
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Band:
+    """Circular floes afloat in open water.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The centres, m. A beam arrives from -x.
+    radius, thickness : array_like
+        m. All four are broadcast together, and kept as flat, read-only arrays.
+
+    Raises
+    ------
+    InputError
+        If there is no floe, or two overlap. They may touch.
+    """
+
+    x: Real
+    y: Real
+    radius: Real
+    thickness: Real
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, radius: ArrayLike, thickness: ArrayLike) -> None:
+        given = {"x": x, "y": y, "radius": radius, "thickness": thickness}
+        arrays = {name: finite_numbers(name, values) for name, values in given.items()}
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+            raise InputError(f"the shapes of {shapes} do not broadcast together") from None
+        if 0 in shape:
+            raise InputError("the band is empty: it needs at least one floe")
+        for name in ("radius", "thickness"):
+            positive(name, arrays[name].min())
+        for name, array in arrays.items():
+            flat = np.broadcast_to(array, shape).flatten()
+            flat.flags.writeable = False
+            object.__setattr__(self, name, flat)
+        _refuse_overlap(self.x, self.y, self.radius)
+
+    def solve(
+        self,
+        period: float,
+        depth: float = 200.0,
+        material: Material = Material(),  # noqa: B008 (frozen)
+    ) -> Solution:
+        """Solve the multiple scattering of waves of one period (s), in a sea of the given depth (m).
+
+        Raises
+        ------
+        InputError
+            If a floe is aground, or the solve would not fit in memory.
+        """
+        period = positive("period", period)
+        depth = np.inf if np.isscalar(depth) and depth == np.inf else positive("depth", depth)
+        if not isinstance(material, Material):
+            raise InputError(f"material must be a bandmodule.Material, not {material!r}")
+        multipoles = band_multipoles(self, period, depth, material)
+        coupling = coupling_matrix(multipoles, translate_directly)
+        trial = multipoles.scale[:, None] * multipoles.plane_waves(np.zeros(1))
+        return Solution(multipoles, prepare(coupling, trial, _TOLERANCE))
+
+
+def band_multipoles(band: Band, period: float, depth: float, material: Material) -> Multipoles:
+    """Solve each kind of floe alone, refusing the band as soon as it is seen not to fit in memory."""
+    k = float(wavenumber(period, depth))
+    sizes, kinds, counts = np.unique(
+        band.radius + 1j * band.thickness, return_inverse=True, return_counts=True
+    )
+    fewest = np.ceil(k * sizes.real)
+    unknowns, whole, trimmed = counts @ (2 * fewest + 1), [], []
+    require_memory(len(kinds), unknowns)
+    for size, count, least in zip(sizes, counts, fewest, strict=True):
+        t = _coefficients(size.real, size.imag, period, depth, material)
+        highest = highest_order(t, k * size.real, _WEAKEST)
+        unknowns += 2 * count * (highest - least)
+        require_memory(len(kinds), unknowns)
+        whole.append(t)
+        trimmed.append(t[: highest + 1])
+    cheap = counts @ [2 * len(t) - 1 for t in whole] <= _FEW_UNKNOWNS
+    return lay_out(k, band.x, band.y, kinds, whole if cheap else trimmed)
+
+
+def _refuse_overlap(x: Real, y: Real, radius: Real) -> None:
+    """Sweep along the band, comparing each floe with those that begin before it ends."""
+    along = x if np.ptp(x) > np.ptp(y) else y
+    order = np.argsort(along - radius, kind="stable")
+    last = np.searchsorted((along - radius)[order], (along + radius)[order], side="right")
+    places, step = np.arange(len(x)), 1
+    while len(places := places[places + step < last[places]]):
+        i, j = order[places], order[places + step]
+        distance = np.hypot(x[i] - x[j], y[i] - y[j])
+        for pair in np.flatnonzero(distance < (1 - _TOUCHING) * (radius[i] + radius[j]))[:1]:
+            a, b = sorted((i[pair], j[pair]))
+            raise InputError(
+                f"floes {a} and {b} overlap by {radius[a] + radius[b] - distance[pair]:.3g} m: "
+                f"their centres, ({x[a]:g}, {y[a]:g}) and ({x[b]:g}, {y[b]:g}), are "
+                f"{distance[pair]:g} m apart, and their radii are {radius[a]:g} and {radius[b]:g} m"
+            )
+        step += 1

@@ -1,0 +1,161 @@
+"""What a solved finite band does to waves: far fields, the paper's kernels, and the energies of a beam.
+
+With f the far field and L the largest x of a floe's centre, the kernels of Montiel, Squire and Bennetts are
+
+    R(χ, τ) = f(π - χ, τ) / π,        T(χ, τ) = exp(i k L cos χ) f(χ, τ) / π,
+
+and a beam A leaves as A^R = ∫ R A dτ and A^T = ∫ T A dτ + exp(i k L cos χ) A.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.scattering.beam import Beam, half_circle, resolve, sample
+from bandmodule.scattering.linear import Factors, Series
+from bandmodule.scattering.memory import require_bytes
+from bandmodule.scattering.multipoles import Complex, Multipoles, Real, batches
+
+_BATCH = 1 << 21  # values in a block of forcings
+
+
+def finite_numbers(name: str, values: Any) -> Real:
+    """A copy of ``values`` as floats, refusing anything but finite real numbers."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "iufO":
+            raise TypeError
+        numbers = given.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a real number or an array of them, not {values!r:.60}") from None
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked values")
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} must be finite, but holds {numbers[~np.isfinite(numbers)][0]}")
+    return numbers
+
+
+def _angles(name: str, values: ArrayLike, *, forward: bool = False) -> Real:
+    angles = np.atleast_1d(finite_numbers(name, values))
+    if angles.ndim > 1:
+        raise InputError(f"{name} must be an angle or a list of angles, not of shape {angles.shape}")
+    if forward and (np.abs(angles) > np.pi / 2 + 1e-3).any():
+        message = f"{name} reaches {np.abs(angles).max():.4g}, but should be in radians between -π/2 and π/2"
+        warnings.warn(message, BandmoduleWarning, stacklevel=3)
+    return angles
+
+
+def _point(focus: ArrayLike) -> Real:
+    point = finite_numbers("focus", focus)
+    if point.shape != (2,):
+        raise InputError(f"focus must be one point, (x, y), not {focus!r:.60}")
+    return point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A band solved at one period, as `Band.solve` returns it.
+
+    Angles are in radians, anticlockwise from +x, and give the direction of travel. A single angle counts
+    as a list of one.
+    """
+
+    _multipoles: Multipoles
+    _solver: Factors | Series
+
+    def __repr__(self) -> str:
+        return f"<Solution: {len(self._multipoles.x)} floes, {len(self._multipoles.scale)} unknowns>"
+
+    def far_field(self, outgoing: ArrayLike, incoming: ArrayLike) -> Complex:
+        """The complex far field f[outgoing, incoming].
+
+        A unit plane wave with zero phase at the origin scatters f sqrt(2/(πkr)) exp(i(kr - π/4)).
+        """
+        outgoing, incoming = _angles("outgoing", outgoing), _angles("incoming", incoming)
+        multipoles, scale = self._multipoles, self._multipoles.scale[:, None]
+        shape = len(outgoing), len(incoming)
+        require_bytes(32 * shape[0] * shape[1], f"a far field of shape {shape}", "Ask for fewer angles")
+        field = np.empty(shape, complex)
+        for columns in batches(len(incoming), len(scale), _BATCH):
+            sent = scale * self._solver.solve(scale * multipoles.plane_waves(incoming[columns]))
+            for rows in batches(len(outgoing), len(scale), _BATCH):
+                field[rows, columns] = multipoles.plane_waves(outgoing[rows]).conj().T @ sent
+        return field
+
+    def reflection_kernel(self, chi: ArrayLike, tau: ArrayLike) -> Complex:
+        """The paper's R[chi, tau], from a wave along (cos τ, sin τ) to one along (-cos χ, sin χ).
+
+        Both angles lie between -π/2 and π/2, and both phases are taken at the origin.
+        """
+        chi, tau = _angles("chi", chi, forward=True), _angles("tau", tau, forward=True)
+        return self.far_field(np.pi - chi, tau) / np.pi
+
+    def transmission_kernel(self, chi: ArrayLike, tau: ArrayLike) -> Complex:
+        """The paper's T[chi, tau], from a wave along (cos τ, sin τ) to one along (cos χ, sin χ).
+
+        It leaves out the unscattered wave. The outgoing phase is taken at (L, 0), where L is the largest
+        x of a floe's centre.
+        """
+        chi, tau = _angles("chi", chi, forward=True), _angles("tau", tau, forward=True)
+        field = self.far_field(chi, tau)
+        field *= self._crossing(chi)[:, None] / np.pi
+        return field
+
+    def energies(self, beam: Beam | None = None, focus: ArrayLike = (0.0, 0.0)) -> tuple[float, float]:
+        """The reflected and the transmitted share of a coherent beam's energy.
+
+        Each is integrated on its own, so that their sum, 1, is a check.
+
+        Parameters
+        ----------
+        beam : callable, optional
+            The amplitude A(τ), real or complex, for an array of directions between -π/2 and π/2: the
+            square root of the directional spectrum. It is normalised here. The default is the paper's,
+            cos τ, whose energy goes as cos² τ.
+        focus : (float, float)
+            The point (m) at which the beam's waves have the phase of A.
+        """
+        multipoles = self._multipoles
+        arriving, unknowns, _ = self._illuminate(beam, _point(focus))
+        extent = np.hypot(np.ptp(multipoles.x), np.ptp(multipoles.y))
+        chi, weights = half_circle(multipoles.k * extent + 2 * multipoles.highest.max())
+        reflected, forward = (
+            weights @ np.abs(multipoles.radiate(angles, unknowns) / np.pi) ** 2
+            for angles in (np.pi - chi, chi)
+        )
+        # ∫ conj(A) f dχ, the interference with the unscattered beam, is this product exactly.
+        shadow = 2 / np.pi * np.vdot(arriving, multipoles.scale * unknowns).real
+        return float(reflected), float(1 + shadow + forward)
+
+    def amplitudes(
+        self, chi: ArrayLike, beam: Beam | None = None, focus: ArrayLike = (0.0, 0.0)
+    ) -> tuple[Complex, Complex]:
+        """The paper's complex spectra A^R(χ) and A^T(χ), the unscattered beam included (rad^-1/2).
+
+        ``beam`` and ``focus`` are as for `energies`, which are the integrals of their squared moduli.
+        """
+        chi, point = _angles("chi", chi, forward=True), _point(focus)
+        _, unknowns, norm = self._illuminate(beam, point)
+        reflected, forward = (
+            self._multipoles.radiate(angles, unknowns) / np.pi for angles in (np.pi - chi, chi)
+        )
+        unscattered = sample(beam, chi) / norm * self._focusing(chi, point)
+        return reflected, self._crossing(chi) * (forward + unscattered)
+
+    def _illuminate(self, beam: Beam | None, focus: Real) -> tuple[Complex, Complex, float]:
+        """The unscaled forcing by a normalised beam, the unknowns that answer it, and the beam's norm."""
+        multipoles = self._multipoles
+        farthest = np.hypot(multipoles.x - focus[0], multipoles.y - focus[1]).max()
+        tau, weighted, norm = resolve(beam, multipoles.k * farthest + multipoles.highest.max() + 1)
+        arriving = multipoles.gather(tau, weighted * self._focusing(tau, focus))
+        return arriving, self._solver.solve((multipoles.scale * arriving)[:, None])[:, 0], norm
+
+    def _focusing(self, angles: Real, focus: Real) -> Complex:
+        return np.exp(-1j * self._multipoles.k * (focus[0] * np.cos(angles) + focus[1] * np.sin(angles)))
+
+    def _crossing(self, chi: Real) -> Complex:
+        return np.exp(1j * self._multipoles.k * self._multipoles.x.max() * np.cos(chi))
