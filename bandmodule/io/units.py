@@ -125,13 +125,19 @@ def convert(values: Any, units: str | None, target: str, name: str) -> Any:
     return values if math.isclose(scale, 1.0, rel_tol=1e-14) else values * scale
 
 
+def linear_units(units: str) -> str:
+    """The units of a quantity whose logarithm may be what is stored."""
+    logarithm = _LOGARITHM.fullmatch(units)
+    return logarithm[1] if logarithm else units
+
+
 def density_decoder(units: str, target: str, name: str) -> Callable[[NDArray[Any]], NDArray[np.float64]]:
     """A function from stored spectral densities to ``target`` units, with NaN for an undeclared fill.
 
     The units may be those of a logarithm, as in ``log10(m2 s rad-1 +1E-12)``.
     """
     logarithm = _LOGARITHM.fullmatch(units)
-    scale = convert(1.0, logarithm[1] if logarithm else units, target, name)
+    scale = convert(1.0, linear_units(units), target, name)
 
     def decode(stored: NDArray[Any]) -> NDArray[np.float64]:
         values = stored.astype(float)

@@ -50,5 +50,5 @@ def detect(path: Path) -> str:
         if re.search(pattern, start.removeprefix(b"\xef\xbb\xbf")):
             return name
     raise InputError(
-        f"{path} is not a file of spectra in a known format; if it is one, give --format: {', '.join(FORMATS)}"
+        f"{path} holds no spectra in a known format; if it should, give --format: {', '.join(FORMATS)}"
     )

@@ -176,7 +176,8 @@ def read_spectra(
         convention, units = convention or stored.convention, units or stored.units
         if not convention:
             raise InputError(
-                f"{path} does not say which way its directions point; give --convention: {', '.join(CONVENTIONS)}"
+                f"{path} does not say which way its directions point; "
+                f"give --convention: {', '.join(CONVENTIONS)}"
             )
         if not units:
             raise InputError(f"{path} does not give the units of its spectra; give --units, as 'm2 s rad-1'")

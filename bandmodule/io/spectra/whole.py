@@ -44,17 +44,30 @@ def _read_ndbc(path: Path) -> xr.Dataset:
     return xr.Dataset({"efth": (tuple(axes), ndbc_ascii.construct_spectra(*parts, directions))}, axes)
 
 
+def _with_true_bins(dataset: xr.Dataset, assumed: float) -> xr.Dataset:
+    """wavespectra divides energy by the gap between the first two directions, even if north lies in it."""
+    return dataset.assign(efth=dataset.efth * assumed / (360 - assumed)) if assumed > 180 else dataset
+
+
 def _read_octopus(path: Path) -> xr.Dataset:
-    """wavespectra's reader stops after one site, and takes the first two directions to be a bin apart."""
+    """wavespectra's reader stops after one site."""
     with open_bytes(path) as file:
         text = file.read().decode(errors="replace")
     parts = re.split(r"(?m)^(?=.*\nnfreqs\s*,)", text)[1:]
     sites = [wavespectra.read_octopus(io.StringIO(part, newline=None)) for part in parts]
     dataset = xr.concat(sites, "site", join="outer").assign_coords(site=np.arange(1, len(sites) + 1))
-    step = np.median(np.diff(np.sort(dataset.dir.values % 360)))
-    if dataset.efth.spec.dd > 1.5 * step:
-        dataset["efth"] = dataset.efth * dataset.efth.spec.dd / step
-    return dataset
+    return _with_true_bins(dataset, dataset.efth.spec.dd)
+
+
+def _read_funwave(path: Path, components: bool) -> xr.Dataset:
+    dataset = (wavespectra.read_funwave_new if components else wavespectra.read_funwave)(str(path))
+    if "dir" not in dataset.dims:
+        return dataset
+    first_words = [line.split()[0] for line in path.read_text().splitlines() if line.strip()]
+    count = int(first_words[0])
+    directions = np.array(first_words[2 + count :][: count if components else 2], dtype=float)
+    first, second = 360 - (90 + (np.unique(directions) if components else directions)[:2]) % 360
+    return _with_true_bins(dataset, abs(second - first))
 
 
 def _read_spotter(path: Path) -> xr.Dataset:
@@ -85,6 +98,8 @@ _READERS = {
     "spotter": _read_spotter,
     "obscape": _read_obscape,
     "datawell": _read_datawell,
+    "funwave": lambda path: _read_funwave(path, components=False),
+    "funwave_new": lambda path: _read_funwave(path, components=True),
     "triaxys": lambda path: wavespectra.read_triaxys([str(path)]),  # in a list, a name is not a pattern
 }
 

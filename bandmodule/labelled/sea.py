@@ -1,0 +1,106 @@
+"""A caller's labelled spectra, checked once, and the results labelled to match."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bandmodule.cells.bins import Bins, make_bins
+from bandmodule.cells.model import Model
+from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.io.axes import declared_convention, hertz
+from bandmodule.io.cf import DENSITY_UNITS, attributes
+from bandmodule.io.units import convert, density_decoder, linear_units
+
+SPECTRAL = ("freq", "dir")
+
+_INPUTS = ("incoming", "concentration", "thickness", "floe_diameter", "width", "normal")
+_BEARINGS = {
+    "coming_from": "that waves come from, clockwise from north",
+    "going_to": "that waves go to, clockwise from north",
+    "cartesian": "that waves go to, anticlockwise from east",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sea:
+    """Spectra in the caller's own units and order."""
+
+    efth: xr.DataArray
+    bins: Bins
+    scale: float  # from the caller's units to m² s/rad
+
+    def labelled(self, fields: Mapping[str, xr.DataArray]) -> xr.Dataset:
+        """Results with attributes, and with the caller's order of dimensions after any new ones."""
+        result = xr.Dataset()
+        for name, field in fields.items():
+            field = field.transpose(..., *(dim for dim in self.efth.dims if dim in field.dims))
+            field.attrs = attributes(name)
+            if "freq" in field.dims:
+                field.attrs = self.efth.attrs | {"long_name": field.attrs["long_name"]}
+            elif name == "mean_direction":
+                field.attrs["long_name"] = f"mean direction {_BEARINGS[self.bins.convention]}"
+            result[name] = field
+        for name in set(result.coords) & set(self.efth.coords):
+            result[name].attrs = dict(self.efth[name].attrs)
+        return result
+
+
+def outputs(model: Model) -> dict[str, NDArray[Any]]:
+    """The fields that a step fills."""
+    return {name: field for name, field in model.fields.items() if name not in _INPUTS}
+
+
+def in_callers_units(name: str, fields: Mapping[str, NDArray[Any]], given: NDArray[Any], scale: float) -> Any:
+    """A model's field, with a spectrum scaled back; what passed untouched is as ``given`` to the last bit."""
+    if fields[name].ndim < 3:
+        return fields[name]
+    scaled = fields[name] / scale
+    np.copyto(scaled, given, where=fields[name] == fields["incoming"])
+    return scaled
+
+
+def _convention(efth: xr.DataArray) -> str:
+    declared = declared_convention(efth, efth["dir"])
+    from_reader = {key: attributes("incoming")[key] for key in ("standard_name", "units")}
+    if declared == "going_to" and efth.attrs == from_reader:
+        warnings.warn(
+            "dir is labelled going-to, and is taken so, but wavespectra's readers leave that label on "
+            "directions that they have made coming-from; give convention= to settle it",
+            BandmoduleWarning,
+            stacklevel=4,
+        )
+    return declared or "coming_from"
+
+
+def make_sea(efth: xr.DataArray, convention: str | None) -> Sea:
+    """Check the spectra, without computing them if they are lazy."""
+    if isinstance(efth, xr.Dataset) and "efth" in efth:
+        efth = efth["efth"]
+    if not isinstance(efth, xr.DataArray):
+        raise InputError(f"efth must be an xarray.DataArray over freq and dir, not a {type(efth).__name__}")
+    for dim in SPECTRAL:
+        if dim not in efth.dims:
+            raise InputError(
+                f"efth has no dimension {dim!r}, only {', '.join(map(str, efth.dims)) or 'a value'}; "
+                "it must have freq (Hz) and dir (degrees)"
+            )
+        if dim not in efth.coords or efth[dim].dtype.kind not in "fiu":
+            raise InputError(f"the dimension {dim!r} of efth must have numbers as its coordinate")
+    if efth.dtype.kind not in "fiu":
+        raise InputError(f"efth must hold real numbers, not {efth.dtype}")
+    bins = make_bins(hertz(efth["freq"]), efth["dir"].values, convention or _convention(efth))
+
+    stored = str(efth.attrs.get("units", "")).strip() or DENSITY_UNITS
+    units = linear_units(stored)
+    scale = convert(1.0, units, "m2 s rad-1", "efth")
+    dtype = np.dtype(np.float32 if efth.dtype.kind == "f" and efth.dtype.itemsize <= 4 else np.float64)
+    if units != stored:
+        decode = density_decoder(stored, units, "efth")
+        efth = xr.apply_ufunc(decode, efth, dask="parallelized", output_dtypes=[float])
+        efth.attrs = {"units": units}
+    return Sea(efth if efth.dtype == dtype else efth.astype(dtype), bins, scale)
