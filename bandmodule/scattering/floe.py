@@ -55,10 +55,7 @@ def scattering_coefficients(
         If the floe is aground, or that accuracy cannot be reached.
     """
     radius, thickness = positive("radius", radius), positive("thickness", thickness)
-    period = positive("period", period)
-    depth = math.inf if np.isscalar(depth) and depth == math.inf else positive("depth", depth)
-    if not isinstance(material, Material):
-        raise InputError(f"material must be a bandmodule.Material, not {material!r}")
+    period, depth = checked_sea(period, depth, material)
     floe = f"a floe of radius {radius:g} m and thickness {thickness:g} m at a period of {period:g} s"
     if not all(1e-9 <= value <= 1e9 for value in (radius, thickness, period)):
         raise InputError(f"cannot solve {floe}: each must lie between 1e-9 and 1e9")
@@ -86,6 +83,15 @@ def scattering_coefficients(
         f"cannot solve {floe} accurately: order {orders[0]} still changes by {change.max():.1g} on the "
         "finest mesh. It is at a very sharp resonance, or scatters too little to tell from rounding"
     )
+
+
+def checked_sea(period: float, depth: float, material: Material) -> tuple[float, float]:
+    """The period and the depth, which may be infinite, as floats."""
+    period = positive("period", period)
+    depth = math.inf if np.isscalar(depth) and depth == math.inf else positive("depth", depth)
+    if not isinstance(material, Material):
+        raise InputError(f"material must be a bandmodule.Material, not {material!r}")
+    return period, depth
 
 
 def _section(radius: float, thickness: float, period: float, depth: float, material: Material) -> Section:
