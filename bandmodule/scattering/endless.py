@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike
 
 from bandmodule.scattering.graf import coupling_matrix
 from bandmodule.scattering.lattice import Lattice, LatticeSums
-from bandmodule.scattering.linear import factorise, sum_series
-from bandmodule.scattering.memory import require_memory
+from bandmodule.scattering.linear import factorise, require_memory, sum_series
 from bandmodule.scattering.multipoles import Complex, Real, batches, highest_order, lay_out
 
 _WEAKEST = (

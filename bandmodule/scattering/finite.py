@@ -10,17 +10,18 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from bandmodule.errors import InputError, positive
 from bandmodule.material import Material
 from bandmodule.scattering.floe import scattering_coefficients
 from bandmodule.scattering.graf import coupling_matrix, translate_directly
-from bandmodule.scattering.linear import prepare
-from bandmodule.scattering.memory import require_memory
-from bandmodule.scattering.multipoles import Multipoles, Real, highest_order, lay_out
+from bandmodule.scattering.linear import prepare, require_memory
+from bandmodule.scattering.multipoles import Multipoles, Real, batches, highest_order, lay_out
 from bandmodule.scattering.solution import Solution, finite_numbers
 from bandmodule.waves import wavenumber
 
+_FARTHEST = 1e12  # m; beyond it, rounding spoils the phases
 _TOUCHING = 1e-6  # the overlap, as a share of the two radii, that counts as rounding
 _FEW_UNKNOWNS = 600  # a band this small solves in milliseconds, and keeps every order
 _WEAKEST = 3e-5  # of a floe's largest coefficient; a larger band drops the orders beyond
@@ -63,6 +64,9 @@ class Band:
             raise InputError("the band is empty: it needs at least one floe")
         for name in ("radius", "thickness"):
             positive(name, arrays[name].min())
+        for name in ("x", "y"):
+            if np.abs(arrays[name]).max() > _FARTHEST:
+                raise InputError(f"{name} must lie within {_FARTHEST:g} m of the origin; is it a fill value?")
         for name, array in arrays.items():
             flat = np.broadcast_to(array, shape).flatten()
             flat.flags.writeable = False
@@ -113,19 +117,22 @@ def band_multipoles(band: Band, period: float, depth: float, material: Material)
 
 
 def _refuse_overlap(x: Real, y: Real, radius: Real) -> None:
-    """Sweep along the band, comparing each floe with those that begin before it ends."""
-    along = x if np.ptp(x) > np.ptp(y) else y
-    order = np.argsort(along - radius, kind="stable")
-    last = np.searchsorted((along - radius)[order], (along + radius)[order], side="right")
-    places, step = np.arange(len(x)), 1
-    while len(places := places[places + step < last[places]]):
-        i, j = order[places], order[places + step]
-        distance = np.hypot(x[i] - x[j], y[i] - y[j])
-        for pair in np.flatnonzero(distance < (1 - _TOUCHING) * (radius[i] + radius[j]))[:1]:
-            a, b = sorted((i[pair], j[pair]))
-            raise InputError(
-                f"floes {a} and {b} overlap by {radius[a] + radius[b] - distance[pair]:.3g} m: "
-                f"their centres, ({x[a]:g}, {y[a]:g}) and ({x[b]:g}, {y[b]:g}), are "
-                f"{distance[pair]:g} m apart, and their radii are {radius[a]:g} and {radius[b]:g} m"
-            )
-        step += 1
+    """Of two floes that overlap, the larger has the other's centre within its own diameter."""
+    centres = np.column_stack([x, y])
+    tree = KDTree(centres)
+    for part in batches(len(x), 1, 256):  # so that a heap of floes in one place is refused at once
+        floes, count = np.arange(*part.indices(len(x))), 8
+        while len(floes):
+            distance, others = tree.query(centres[floes], range(1, min(count, len(x)) + 1))
+            reach = radius[floes, None] + radius[others]
+            overlapping = (distance < (1 - _TOUCHING) * reach) & (others != floes[:, None])
+            if overlapping.any():
+                row, column = np.argwhere(overlapping)[0]
+                a, b = sorted((floes[row], others[row, column]))
+                raise InputError(
+                    f"floes {a} and {b} overlap by {reach[row, column] - distance[row, column]:.3g} m: "
+                    f"their centres are at ({x[a]:g}, {y[a]:g}) and ({x[b]:g}, {y[b]:g}) m, "
+                    f"and their radii are {radius[a]:g} and {radius[b]:g} m"
+                )
+            floes = floes[(distance[:, -1] < 2 * radius[floes]) & (count < len(x))]
+            count *= 4

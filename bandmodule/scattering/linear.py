@@ -5,14 +5,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.linalg import lu_factor, lu_solve
 
-from bandmodule.scattering.memory import require_bytes
+from bandmodule.memory import require_bytes
 
 Matrix = NDArray[Any]  # complex, in either precision
 
 _MOST_TERMS = 40
+
+
+def require_memory(floes: int, unknowns: float, forcings: int = 1, dtype: DTypeLike = np.complex128) -> None:
+    """Refuse a solve whose matrix and forcings would not fit."""
+    require_bytes(
+        np.dtype(dtype).itemsize * float(unknowns) * (unknowns + 5 * forcings),
+        f"a solve of {floes:,} floes, with at least {unknowns:,.0f} unknowns,",
+        "Use fewer or smaller floes, or a longer period",
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.memory import require_bytes
 from bandmodule.scattering.beam import Beam, half_circle, resolve, sample
 from bandmodule.scattering.linear import Factors, Series
-from bandmodule.scattering.memory import require_bytes
 from bandmodule.scattering.multipoles import Complex, Multipoles, Real, batches
 
 _BATCH = 1 << 21  # values in a block of forcings

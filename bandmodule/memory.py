@@ -1,13 +1,10 @@
-"""Refusing a solve that would not fit, before the system kills the process for it."""
+"""Refusing work that would not fit, before the system kills the process for it."""
 
 import math
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
-
-import numpy as np
-from numpy.typing import DTypeLike
 
 from bandmodule.errors import InputError
 
@@ -58,12 +55,3 @@ def require_bytes(needed: float, work: str, advice: str) -> None:
             f"{work} needs {(needed + _WORKSPACE) / 2**30:,.2f} GiB of memory, "
             f"and {room / 2**30:,.2f} GiB is available. {advice}"
         )
-
-
-def require_memory(floes: int, unknowns: float, forcings: int = 1, dtype: DTypeLike = np.complex128) -> None:
-    """Refuse a solve whose matrix and forcings would not fit."""
-    require_bytes(
-        np.dtype(dtype).itemsize * float(unknowns) * (unknowns + 5 * forcings),
-        f"a solve of {floes:,} floes, with at least {unknowns:,.0f} unknowns,",
-        "Use fewer or smaller floes, or a longer period",
-    )
