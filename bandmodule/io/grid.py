@@ -1,0 +1,233 @@
+"""A file's grid: latitude-longitude, projected, curvilinear, flat, a mesh, or a list of points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from netCDF4 import Variable
+
+from bandmodule.cells.grid import Grid
+from bandmodule.errors import InputError
+from bandmodule.files import PathLike
+from bandmodule.io import geometry
+from bandmodule.io.coordinates import (
+    LATITUDE,
+    LONGITUDE,
+    X,
+    Y,
+    coordinate,
+    declared_angle,
+    find_mapping,
+    find_pair,
+    is_angle,
+    space_dimensions,
+    unproject,
+)
+from bandmodule.io.geometry import Floats
+from bandmodule.io.ice_names import CONCENTRATION
+from bandmodule.io.land import find_sea
+from bandmodule.io.mesh import FileMesh, find_mesh
+from bandmodule.io.netcdf import open_netcdf
+from bandmodule.io.variables import all_variables, attribute, first_slice, is_numeric
+
+_MOST_CELLS = 50_000_000
+
+Pair = tuple[Variable, Variable]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A grid, and the dimensions of its file that run over its cells and, on a mesh, its nodes."""
+
+    grid: Grid
+    dimensions: tuple[str, ...]
+    node_dimension: str | None = None
+
+    def dimensions_of(self, variable: Variable) -> tuple[str, ...] | None:
+        """The variable's dimensions in space, in the grid's order; None if it is not on the grid."""
+        for names in (self.dimensions, (self.node_dimension or "",)):
+            if set(names) <= set(variable.dimensions):
+                return names
+        return None
+
+    def on_cells(self, values: Floats, dimensions: tuple[str, ...]) -> Floats:
+        """Flat values for each cell; a face takes the mean of those of its nodes that have one."""
+        if self.grid.mesh is None or dimensions == self.dimensions:
+            return values.ravel()
+        corners = np.append(values, np.nan)[self.grid.mesh.face_nodes]
+        known = np.isfinite(corners).sum(axis=1)
+        return np.nansum(corners, axis=1) / np.where(known > 0, known, np.nan)
+
+
+def has_sizes(grid: Grid) -> bool:
+    """Whether the cells have sizes, which a list of points has not."""
+    return bool(np.isfinite(grid.step_x).all())
+
+
+def _dimensions(pair: Pair, plane: Pair | None) -> tuple[str, ...]:
+    """The (y, x) dimensions of a pair of coordinates, or the one along which both list points."""
+    x, y = (space_dimensions(each) for each in pair)
+    if len(x) < 2:
+        return x if x == y else y + x
+    axis_first = plane is not None and space_dimensions(plane[0]) == x[:1]
+    named_first = (x[0].lower(), x[1].lower()) in (("x", "y"), ("nx", "ny"), ("ni", "nj"), ("lon", "lat"))
+    return x[::-1] if axis_first or named_first else x
+
+
+def _axis(variable: Variable, spherical: bool, period: float | None = None) -> Floats:
+    values = coordinate(variable, space_dimensions(variable), spherical)
+    values = np.unwrap(values, period=period) if period else values
+    if not (np.isfinite(values).all() and ((np.diff(values) > 0).all() or (np.diff(values) < 0).all())):
+        raise InputError(f"the axis {variable.name} must rise or fall steadily, with no missing value")
+    return values
+
+
+def graticule(x: Floats, y: Floats) -> Grid:
+    """The latitude-longitude grid with these axes, in degrees; the longitudes must not jump."""
+    longitude, latitude = np.meshgrid(x, y)
+    step = np.ptp(x) / max(x.size - 1, 1)
+    periodic = bool(x.size > 2 and abs(360 - np.ptp(x) - step) < 0.5 * step)
+    steps = geometry.completed(*geometry.graticule_steps(x, y))
+    sea = np.ones(longitude.size, dtype=bool)
+    return Grid(longitude.shape, *steps, sea, x, y, longitude.ravel(), latitude.ravel(), periodic)
+
+
+def from_positions(x: Floats, y: Floats, spherical: bool) -> Grid:
+    """The grid whose cells have these centres; a cell with none is land. Points have no size."""
+    if spherical:
+        x = np.where((np.abs(x) > 720) | (np.abs(y) > 360), np.nan, x)  # fill that is not declared
+    x, y = x + 0 * y, y + 0 * x
+    periodic = spherical and x.ndim == 2 and geometry.closes(x, y)
+    step_x = step_y = np.full(x.size, complex(np.nan, np.nan))
+    if x.ndim == 2:
+        step_x, step_y = geometry.completed(
+            geometry.row_steps(x, y, spherical, periodic), geometry.row_steps(x.T, y.T, spherical).T
+        )
+    degrees = (x.ravel(), y.ravel()) if spherical else (None, None)
+    return Grid(x.shape, step_x, step_y, np.isfinite(x).ravel(), x.ravel(), y.ravel(), *degrees, periodic)
+
+
+def _from_mesh(found: FileMesh, mapping: Variable | None) -> Grid:
+    mesh = found.mesh
+
+    def faces(node_x: Floats, node_y: Floats, spherical: bool) -> tuple[Floats, Floats, Floats]:
+        corners = (np.append(nodes, np.nan)[mesh.face_nodes] for nodes in (node_x, node_y))
+        return geometry.polygons(next(corners), next(corners), spherical)
+
+    x, y, area = faces(mesh.node_x, mesh.node_y, found.spherical)
+    degrees = (x, y) if found.spherical else (None, None)
+    step = np.sqrt(area) + 0j
+    if mapping is not None and not found.spherical:
+        degrees = unproject(mapping, x, y)
+        along_x = geometry.offsets(*degrees, *unproject(mapping, x + 1, y), True)
+        step = np.sqrt(faces(*unproject(mapping, mesh.node_x, mesh.node_y), True)[2]) * along_x / abs(along_x)
+    return Grid(x.shape, *geometry.completed(step, 1j * step), area > 0, x, y, *degrees, mesh=mesh)
+
+
+def _positions(pair: Pair, dimensions: Sequence[str], spherical: bool) -> tuple[Floats, Floats]:
+    if len(dimensions) == 2 and len(space_dimensions(pair[0])) == 1:
+        x, y = np.meshgrid(_axis(pair[0], spherical), _axis(pair[1], spherical))
+        return x, y
+    return coordinate(pair[0], dimensions, spherical), coordinate(pair[1], dimensions, spherical)
+
+
+def _from_coordinates(variables: Sequence[Variable], like: Variable | None) -> Layout | None:
+    degrees, plane = find_pair(variables, (LONGITUDE, LATITUDE), like), find_pair(variables, (X, Y), like)
+    mapping = find_mapping(variables)
+    if plane and degrees and len(_dimensions(degrees, plane)) < len(_dimensions(plane, None)):
+        degrees = None  # the position of the whole grid, not of its cells
+    if plane and not degrees and mapping is None and is_angle(plane[0]):
+        if attribute(plane[0], "standard_name") == "grid_longitude":
+            raise InputError("the grid has a rotated pole, but no grid_mapping and no longitude and latitude")
+        degrees = plane
+    pair = degrees or plane
+    if pair is None:
+        return None
+    dimensions = _dimensions(pair, plane)
+    sizes = {n: size for each in pair for n, size in zip(each.dimensions, each.shape, strict=True)}
+    if not 0 < (cells := math.prod(sizes[name] for name in dimensions)) <= _MOST_CELLS:
+        raise InputError(f"the grid has {cells:,} cells; it must have from 1 to {_MOST_CELLS:,}")
+    if degrees and len(dimensions) == 2 and len(space_dimensions(degrees[0])) == 1:
+        return Layout(graticule(_axis(degrees[0], True, 360.0), _axis(degrees[1], True)), dimensions)
+    if degrees:
+        grid = from_positions(*_positions(degrees, dimensions, True), True)
+    elif mapping is not None:
+        grid = from_positions(*unproject(mapping, *_positions(pair, dimensions, is_angle(pair[0]))), True)
+    else:
+        if not attribute(pair[0], "units") and _counts(pair[0]):
+            return None
+        grid = from_positions(*_positions(pair, dimensions, False), False)
+        turn = np.exp(1j * declared_angle(variables, dimensions))
+        if len(space_dimensions(pair[0])) == 1:  # 2-D positions already show how the cells are turned
+            grid = replace(grid, step_x=grid.step_x * turn, step_y=grid.step_y * turn)
+    if plane and [space_dimensions(each) for each in plane[::-1]] == [(name,) for name in dimensions]:
+        projected = not degrees or (mapping is not None and attribute(plane[0], "units") not in ("", "1"))
+        if projected or attribute(plane[0], "units") in ("m", "km"):
+            x, y = (_axis(each, is_angle(each)) for each in plane)
+            grid = replace(grid, x=x, y=y)
+    return Layout(grid, dimensions)
+
+
+def _counts(variable: Variable) -> bool:
+    """Whether a coordinate only numbers the cells."""
+    values = coordinate(variable, space_dimensions(variable), False)
+    return values.ndim == 1 and bool((np.diff(values) == 1).all())
+
+
+def find_layout(variables: Sequence[Variable], like: Variable | None) -> Layout | None:
+    """The grid of the variable ``like``, or of the file; None if nothing says where the cells are."""
+    if found := find_mesh(variables):
+        grid = _from_mesh(found, find_mapping(variables))
+        layout = Layout(grid, (found.face_dimension,), found.node_dimension)
+    elif structured := _from_coordinates(variables, like):
+        layout = structured
+    else:
+        return None
+    if not layout.grid.sea.any():
+        return None
+    if layout.grid.latitude is not None and np.nanmax(np.abs(layout.grid.latitude)) > 90.001:
+        raise InputError("a latitude lies beyond 90°")
+    return with_land(layout, variables, like)
+
+
+def with_land(layout: Layout, variables: Sequence[Variable], like: Variable | None) -> Layout:
+    """The layout, with the land that a mask among ``variables`` marks."""
+
+    def read(variable: Variable) -> Floats:
+        dimensions = layout.dimensions_of(variable) or ()
+        return layout.on_cells(first_slice(variable, dimensions), dimensions)
+
+    on_grid = [each for each in variables if is_numeric(each) and each.size and layout.dimensions_of(each)]
+    sea = find_sea(on_grid, read, like if like in on_grid else None)
+    return layout if sea is None else replace(layout, grid=replace(layout.grid, sea=layout.grid.sea & sea))
+
+
+def read_layout(path: PathLike) -> Layout:
+    """The grid of a NetCDF file, with the dimensions that it lies on."""
+    with open_netcdf(path) as file:
+        variables = list(all_variables(file))
+        ice = CONCENTRATION.candidates(variables)
+        try:
+            layout = find_layout(variables, ice[0] if ice else None)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    if layout is None:
+        raise InputError(
+            f"{path} does not say where its cells are: it has no longitude and latitude, no x and y "
+            "with units of length, and no mesh"
+        )
+    return layout
+
+
+def read_grid(path: PathLike) -> Grid:
+    """The cells of a NetCDF file: their places, sizes, angles to north and land mask.
+
+    Cells are in C order over (y, x), however the file stores them. On a mesh they are the faces.
+    """
+    grid = read_layout(path).grid
+    if not has_sizes(grid):
+        raise InputError(
+            f"{path} lists points with no size; a mesh needs its table of faces or its cell bounds"
+        )
+    return grid

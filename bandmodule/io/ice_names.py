@@ -1,0 +1,147 @@
+"""What ice models and satellite products call their variables, and what their thickness means."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from netCDF4 import Variable
+
+from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.io.variables import attribute, by_name, candidates
+
+THICKNESS_KINDS = ("floe", "per_cell_area")
+
+_CICE_SUFFIXES = ("", "_d", "_m", "_h", "_1", "_y")  # the period of a history stream
+_SAYS_CELL = re.compile(
+    r"volume|effective|equivalent|(cell|grid|grid ?box|area)[ -](mean|averaged?)"
+    r"|(per|in|over) (unit |the |whole |entire )*(grid[ -]?)?(cell|area|box)|including open water"
+)
+_SAYS_FLOE = re.compile(r"floe|actual|ice[ -]covered|(per|over) (unit |the )*(sea[ -])?ice|where sea_ice")
+_DENIAL = re.compile(r"\bnot\b[^.;)]*")  # as in "not volume divided by grid area"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One property of the ice, and how files name it."""
+
+    key: str
+    standard_names: tuple[str, ...]
+    names: tuple[str, ...]
+
+    def candidates(self, variables: Sequence[Variable]) -> list[Variable]:
+        """The variables that may hold it, the likeliest first."""
+        names = [name + suffix for name in self.names for suffix in _CICE_SUFFIXES]
+        return [
+            each
+            for each in candidates(variables, self.standard_names, names)
+            if attribute(each, "standard_name").lower() in self.standard_names
+            or not re.search("temperature|velocity|salinity| ", attribute(each, "standard_name"))
+            or attribute(each, "standard_name").lower().replace(" ", "_") in self.standard_names
+        ]
+
+    def find(self, variables: Sequence[Variable], name: str | None, source: str) -> Variable | None:
+        """The variable that the user names, else the likeliest; two equally likely ones are refused."""
+        if name is not None:
+            return by_name(variables, name, source)
+        found = self.candidates(variables)
+        if not found:
+            return None
+        # Beside the total, models write the same quantity for each thickness category.
+        found = [each for each in found if each.ndim <= found[0].ndim]
+        declared = [each for each in found if attribute(each, "standard_name").lower() in self.standard_names]
+        declared = [each for each in declared if each.ndim == min(other.ndim for other in declared)]
+        if len(declared) > 1 and not declared[0].name.lower().startswith(self.names):
+            raise InputError(
+                f"{source} has several variables for the {self.key.replace('_', ' ')}: "
+                f"{', '.join(each.name for each in declared)}; choose with {option(self.key + '_variable')}"
+            )
+        return (declared or found)[0]
+
+
+CONCENTRATION = Quantity(
+    "concentration",
+    ("sea_ice_area_fraction", "sea_ice_concentration"),
+    (
+        *(
+            "siconc",
+            "aice",
+            "fice",
+            "cice",
+            "sic",
+            "ice_conc",
+            "cdr_seaice_conc",
+            "a_ice",
+            "ice_concentration",
+        ),
+        *("sea_ice_concentration", "sea_ice_area_fraction", "sea_ice_fraction", "concentration", "conc"),
+        *("seaice_conc", "ileadfra", "soicecov", "siarea", "icec", "ci", "ice"),
+    ),
+)
+THICKNESS = Quantity(
+    "thickness",
+    ("sea_ice_thickness",),
+    (
+        *(
+            "sithick",
+            "sithic",
+            "hi",
+            "hice",
+            "sit",
+            "sea_ice_thickness",
+            "ice_thickness",
+            "thickness",
+            "h_ice",
+        ),
+        *("sivol", "sivolu", "m_ice", "siheff", "iicethic", "icetk", "ic1", "ith"),
+    ),
+)
+FLOE_DIAMETER = Quantity(
+    "floe_diameter", (), ("floe_diameter", "max_floe_diameter", "dmax", "d_max", "dfloe", "floe_size", "ic5")
+)
+_OFTEN_MISLABELLED = ("hi", "hice", "sit")
+# These names have one meaning wherever they are used.
+_KIND_OF_NAME = dict.fromkeys(("sithick", "sithic"), "floe") | dict.fromkeys(
+    ("sivol", "sivolu", "siheff"), "per_cell_area"
+)
+
+
+def option(key: str, value: str = "") -> str:
+    """An option as `apply` and as a run's configuration spell it."""
+    flag = f"--{key.replace('_', '-')} {value}".strip()
+    return f'{flag} (in [forcing]: {key} = "{value}")' if value else f"{flag} (in [forcing]: {key})"
+
+
+def thickness_kind(variable: Variable, source: str) -> str:
+    """Whether a thickness is the floes' own or a volume per cell area; refused unless the file is clear."""
+    said: dict[str, str] = {}
+    for name in ("long_name", "comment", "description", "cell_methods"):
+        text = attribute(variable, name)
+        words = _DENIAL.sub("", text.lower())
+        if _SAYS_FLOE.search(words):
+            said.setdefault("floe", f"its {name} {text!r}")
+        elif _SAYS_CELL.search(words) or re.search(r"area: (time: )?mean", words):
+            said.setdefault("per_cell_area", f"its {name} {text!r}")
+    if kind := _KIND_OF_NAME.get(variable.name.lower()):
+        said.setdefault(kind, "its name")
+    elif attribute(variable, "standard_name").lower() == "sea_ice_thickness":
+        if not said and variable.name.lower().split("_")[0] in _OFTEN_MISLABELLED:
+            warnings.warn(
+                f"{source}: {variable.name} is taken as the floes' own thickness by its standard_name alone; "
+                f"if it is volume per cell area, say so with {option('thickness_is', 'per_cell_area')}",
+                BandmoduleWarning,
+                stacklevel=2,
+            )
+        said.setdefault("floe", "its standard_name")
+    if len(said) == 1:
+        return next(iter(said))
+    problem = "does not say whether it is the floes' own thickness or ice volume per cell area"
+    if said:
+        problem = (
+            f"is the floes' own thickness by {said['floe']}, "
+            f"but volume per cell area by {said['per_cell_area']}"
+        )
+    raise InputError(
+        f"{source}: {variable.name} {problem}. Settle it with {option('thickness_is', 'per_cell_area')} "
+        "or --thickness-is floe"
+    )
