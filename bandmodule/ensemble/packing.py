@@ -1,3 +1,120 @@
-"""Random packings of circular floes."""
+"""Random packings of circular floes on a torus.
+
+Floes are dropped at random, and then pushed apart by minimising Σ max(0, a_i + a_j - r_ij)² over
+the pairs, which reaches concentrations that placing floes one by one never does.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.compiled import compiled
+from bandmodule.errors import InputError
 
 HIGHEST_CONCENTRATION = 0.82
+
+_SWELLING = 1.003  # floes are pushed apart as if this much larger, so that overlaps end in finite time
+_STEPS = 1500
+_ATTEMPTS = 8
+
+
+def pack(
+    radii: NDArray[np.float64], width: float, length: float, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Centres x in [0, width) and y in [0, length), in metres, at which no floes overlap.
+
+    The floes also keep clear of each other's images one width or length away, so the concentration is
+    even up to the edges. Floes that do not fit raise `InputError`.
+    """
+    centres = try_packing(radii, width, length, rng)
+    if centres is None:
+        raise InputError(
+            f"{len(radii)} floes up to {2 * radii.max():g} m across cannot be packed into {width:g} m by "
+            f"{length:g} m, at concentration {np.pi * np.sum(radii**2) / (width * length):.3g}"
+        )
+    return centres
+
+
+def try_packing(
+    radii: NDArray[np.float64], width: float, length: float, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+    """As `pack`, but None where the floes jam."""
+    if len(radii) == 0:
+        return np.empty(0), np.empty(0)
+    if 2 * radii.max() >= min(width, length) or np.pi * np.sum(radii**2) > 0.9 * width * length:
+        return None
+    for _ in range(_ATTEMPTS):
+        x, y = rng.uniform(0, width, len(radii)), rng.uniform(0, length, len(radii))
+        if _push_apart(x, y, radii, width, length):
+            return x % width, y % length
+    return None
+
+
+@compiled
+def _neighbours(
+    x: NDArray[np.float64], y: NDArray[np.float64], reach: NDArray[np.float64], width: float, length: float
+) -> list[tuple[int, int, float, float]]:
+    """Each (i, j, shift in x, shift in y) for which the shifted disk j meets disk i, by a sweep along y."""
+    start = (y - reach) % length
+    order = np.argsort(start)
+    pairs = []
+    for place, i in enumerate(order):
+        lap, ahead = 0.0, place
+        while True:
+            ahead += 1
+            if ahead == len(order):
+                lap, ahead = lap + length, 0
+            j = order[ahead]
+            lead = start[j] + lap - start[i]
+            if lead > 2 * reach[i]:
+                break
+            apart, dy = reach[i] + reach[j], lead + reach[j] - reach[i]
+            dx = x[j] - x[i] + width * np.ceil((x[i] - x[j] - apart) / width)
+            while dx < apart and i != j:
+                if dx * dx + dy * dy < apart * apart:
+                    pairs.append((i, j, dx - x[j] + x[i], dy - y[j] + y[i]))
+                dx += width
+    return pairs
+
+
+@compiled
+def _push_apart(
+    x: NDArray[np.float64], y: NDArray[np.float64], radii: NDArray[np.float64], width: float, length: float
+) -> bool:
+    """Move the floes, by descent with momentum, until none overlap; False if they jam."""
+    skin = 0.4 * np.median(radii)
+    mobility = np.minimum(1.0, np.median(radii) / radii)  # a large floe has many contacts
+    vx, vy, fx, fy = np.zeros((4, len(x)))
+    listed_x, listed_y = x.copy(), y.copy()
+    pairs = _neighbours(x, y, radii * _SWELLING + skin, width, length)
+    run = 0
+    for _ in range(_STEPS):
+        fx[:], fy[:] = 0.0, 0.0
+        clear = True
+        for i, j, shift_x, shift_y in pairs:
+            dx, dy = x[j] + shift_x - x[i], y[j] + shift_y - y[i]
+            touching, squared = radii[i] + radii[j], dx * dx + dy * dy
+            if squared < (touching * _SWELLING) ** 2:
+                distance = np.sqrt(squared)
+                clear &= distance > touching
+                push = touching * _SWELLING / distance - 1
+                fx[i] -= push * dx
+                fy[i] -= push * dy
+                fx[j] += push * dx
+                fy[j] += push * dy
+        if clear:
+            return True
+        power = 0.0
+        for i in range(len(x)):
+            power += fx[i] * vx[i] + fy[i] * vy[i]
+        run = run + 1 if power > 0 else 0  # momentum builds while the way is downhill
+        momentum, moved = run / (run + 5), 0.0
+        for i in range(len(x)):
+            vx[i] = momentum * vx[i] + 0.25 * mobility[i] * fx[i]
+            vy[i] = momentum * vy[i] + 0.25 * mobility[i] * fy[i]
+            x[i] += vx[i]
+            y[i] += vy[i]
+            moved = max(moved, (x[i] - listed_x[i]) ** 2 + (y[i] - listed_y[i]) ** 2)
+        if moved > skin * skin:
+            listed_x[:], listed_y[:] = x, y
+            pairs = _neighbours(x, y, radii * _SWELLING + skin, width, length)
+    return False

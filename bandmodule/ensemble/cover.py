@@ -1,0 +1,97 @@
+"""An ice cover as waves of one period see it: classes of floes, and what they do if independent.
+
+A floe's far field is f(θ) = Σ t_|n| e^(inθ), and its cross-section is 2|f|²/(πk) per radian.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.ensemble.sizes import PowerLaw, SizeClasses
+from bandmodule.material import Material
+from bandmodule.scattering.endless import orders_needed
+from bandmodule.scattering.floe import scattering_coefficients
+from bandmodule.waves import wavenumber
+
+_coefficients = lru_cache(maxsize=20_000)(scattering_coefficients)
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """Classes of floes, by ascending radius."""
+
+    wavenumber: float  # 1/m
+    radii: NDArray[np.float64]  # m
+    densities: NDArray[np.float64]  # floes per m²
+    coefficients: tuple[NDArray[np.complex128], ...]
+
+    @property
+    def wavelength(self) -> float:
+        return 2 * np.pi / self.wavenumber
+
+    @property
+    def concentration(self) -> float:
+        return float(np.pi * self.densities @ self.radii**2)
+
+    @cached_property
+    def leading(self) -> tuple[NDArray[np.complex128], ...]:
+        """The coefficients that matter at an ensemble's accuracy: about half of those of an exact solve."""
+        kept = []
+        for t, ka in zip(self.coefficients, self.wavenumber * self.radii, strict=True):
+            least = 0.02 * np.abs(t).max()
+            if ka < 2:  # touching floes feel each other's near fields, which the weak orders carry
+                least = min(least, 1e-3)
+            kept.append(t[: min(np.flatnonzero(np.abs(t) >= least)[-1], orders_needed(t, ka)) + 1])
+        return tuple(kept)
+
+    @property
+    def unknowns(self) -> float:
+        """Of a solve, per m² of band."""
+        return float(self.densities @ [2 * len(t) - 1 for t in self.leading])
+
+    def smallest(self, classes: int) -> "Cover":
+        """The same concentration, made of the smallest classes alone."""
+        radii, densities = self.radii[:classes], self.densities[:classes]
+        densities = densities * self.concentration / (np.pi * densities @ radii**2)
+        return Cover(self.wavenumber, radii, densities, self.coefficients[:classes])
+
+    def far_fields(self, turns: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """f [class, turn] at angles (rad) from the incident wave."""
+        orders = np.arange(max(len(t) for t in self.coefficients))
+        harmonics = np.where(orders, 2, 1)[:, None] * np.cos(np.outer(orders, turns))
+        return np.array([t @ harmonics[: len(t)] for t in self.coefficients])
+
+    def extinction_rate(self) -> float:
+        """The rate (1/m) at which independent floes scatter: each has the cross-section (4/k) Σ|t_n|²."""
+        sums = [2 * np.sum(np.abs(t) ** 2) - abs(t[0]) ** 2 for t in self.coefficients]
+        return float(4 / self.wavenumber * self.densities @ sums)
+
+    def transport_rate(self) -> float:
+        """The rate (1/m) at which independent floes make waves forget their way.
+
+        The cross-section weighted by 1 - cos θ is (4/k) Σ_{n≥0} |t_n - t_(n+1)|².
+        """
+        sums = [np.sum(np.abs(np.diff(t, append=0)) ** 2) for t in self.coefficients]
+        return float(4 / self.wavenumber * self.densities @ sums)
+
+
+def make_cover(
+    period: float,
+    thickness: float,
+    floe_diameter: float,
+    concentration: float,
+    sizes: PowerLaw | SizeClasses,
+    depth: float,
+    material: Material,
+) -> Cover:
+    """The cover whose largest floes are ``floe_diameter`` across; SI units."""
+    diameters, shares = sizes.classes(floe_diameter)
+    radii = diameters / 2
+    return Cover(
+        float(wavenumber(period, depth)),
+        radii,
+        concentration * shares / (np.pi * radii**2),
+        tuple(_coefficients(float(radius), thickness, period, depth, material) for radius in radii),
+    )

@@ -1,0 +1,142 @@
+"""The mean of |S|² over random endless bands.
+
+Each realisation is a supercell a whole number M of half wavelengths long, so it has M open channels,
+at sin θ = -1 + 2 (m + u)/M. Over the realisations u, the width and the rounding of the floe counts
+each fill their range evenly, however early the ensemble stops.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.ensemble.binning import Fluxes
+from bandmodule.ensemble.cover import Cover
+from bandmodule.ensemble.packing import try_packing
+from bandmodule.ensemble.sizes import draw_counts
+from bandmodule.errors import InputError
+from bandmodule.scattering.endless import Channels, single_scattering, solve_endless
+
+_STRIDES = np.sqrt([2.0, 3.0])  # of the width and the rounding; irrational, so they never repeat
+_WIDENINGS = 12
+
+
+@dataclass(frozen=True)
+class Supercell:
+    """The shape of an ensemble's bands, and how they are solved."""
+
+    width: float  # m; the floes' centres lie within it
+    channels: int  # the length in half wavelengths
+    spread: float = 0.0  # m; the realisations' widths differ from ``width`` by up to this
+    single_scattering: bool = False
+
+    def area(self, cover: Cover) -> float:
+        """m², of the widest realisation."""
+        return (self.width + self.spread) * self.channels * cover.wavelength / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Realisations of an endless band."""
+
+    fluxes: tuple[Fluxes, ...]
+    width: float  # m; their mean
+
+    def shares(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The means and the standard errors of the three figures of `sea_shares`."""
+        each = np.array([sea_shares(fluxes) for fluxes in self.fluxes])
+        return each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(len(each))
+
+    def relative_error(self) -> float:
+        """The relative standard error of the reflected share of a cos² sea."""
+        mean, error = self.shares()
+        return float(error[0] / mean[0]) if mean[0] > 0 else 1.0
+
+
+def sea_densities(angles: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Densities [sea, angle to the normal (rad)] of a cos² sea and of a cos⁸ sea that is 40° oblique."""
+    seas = np.maximum(np.cos([angles, angles - np.radians(40)]), 0) ** [[2], [8]]
+    return seas * (np.cos(angles) > 0)
+
+
+def sea_shares(fluxes: Fluxes) -> NDArray[np.float64]:
+    """Over the incoming flux: that reflected of each of the two seas, and the oblique one's transmitted sine."""
+    shares = np.zeros(3)
+    for sines in (fluxes.sines, -fluxes.sines):  # a band's mirror image is as likely as the band
+        seas = sea_densities(np.arcsin(sines))
+        seas /= seas.sum(axis=1, keepdims=True)
+        shares += [*seas @ fluxes.reflection.sum(axis=0), sines @ fluxes.transmission @ seas[1]]
+    return shares / 2
+
+
+def average_bands(
+    cover: Cover, cell: Supercell, seed: list[int], fewest: int, most: int, tolerance: float = 0.0
+) -> Ensemble:
+    """Solve from ``fewest`` to ``most`` bands, stopping once `Ensemble.relative_error` is under tolerance.
+
+    Each band depends only on ``seed`` and on its own number.
+    """
+    shifts = np.random.default_rng(seed).random(3)
+    length = cell.channels * cover.wavelength / 2
+    fluxes, widths, reflected = [], [], []
+    for number in range(most):
+        across, rounding = (shifts[1:] + number * _STRIDES) % 1
+        widths.append(cell.width + cell.spread * (2 * across - 1))
+        x, y, kinds = place_floes(
+            cover, widths[-1], length, rounding, np.random.default_rng([*seed, number + 1])
+        )
+        # Mirror images supply u above a half. At zero a channel would graze the band.
+        u = max((shifts[0] + _halving(number)) % 1 / 2, 1e-4)
+        wave = cover.wavenumber, length, (u - cell.channels / 2) % 1
+        if cell.single_scattering:
+            fluxes.append(_saturated(_fluxes(single_scattering(x, y, kinds, cover.coefficients, *wave))))
+        else:
+            solved = solve_endless(x, y, kinds, cover.radii, cover.leading, *wave, single_precision=True)
+            fluxes.append(_fluxes(solved))
+        reflected.append(sea_shares(fluxes[-1])[0])
+        if number + 1 >= fewest and np.std(reflected, ddof=1) < (
+            tolerance * np.mean(reflected) * np.sqrt(number + 1)
+        ):
+            break
+    return Ensemble(tuple(fluxes), float(np.mean(widths)))
+
+
+def place_floes(
+    cover: Cover, width: float, length: float, rounding: float, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
+    """x, y and class of the floes of one supercell; one too narrow to pack is cut from a wider one."""
+    packed = max(width, 2.5 * cover.radii[-1])
+    for _ in range(_WIDENINGS):
+        counts = draw_counts(cover.densities * packed * length, rounding)
+        kinds = np.repeat(np.arange(len(counts)), counts)
+        centres = try_packing(cover.radii[kinds], packed, length, rng)
+        if centres is not None:
+            inside = centres[0] < width
+            return centres[0][inside], centres[1][inside], kinds[inside]
+        packed *= 1.3
+    raise InputError(
+        f"floes up to {2 * cover.radii[-1]:g} m across cannot be packed to concentration "
+        f"{cover.concentration:.3g}"
+    )
+
+
+def _halving(number: int) -> float:
+    """0, 1/2, 1/4, 3/4, 1/8, ...: the binary digits of ``number`` mirrored about the point."""
+    return int(f"{number:b}"[::-1], 2) / 2 ** number.bit_length()
+
+
+def _fluxes(channels: Channels) -> Fluxes:
+    reflection, transmission = (
+        (np.abs(amplitudes) ** 2).mean(axis=0) for amplitudes in (channels.reflection, channels.transmission)
+    )
+    return Fluxes(channels.sines, (reflection + reflection.T) / 2, (transmission + transmission.T) / 2)
+
+
+def _saturated(born: Fluxes) -> Fluxes:
+    """Single scattering made to conserve flux: a share p, unbounded at grazing, becomes p/(1 + p)."""
+    transmission = born.transmission - np.diag(np.diag(born.transmission))
+    lost = (born.reflection + transmission).sum(axis=0)
+    damping = 1 / (1 + np.maximum.outer(lost, lost))
+    reflection, transmission = born.reflection * damping, transmission * damping
+    np.fill_diagonal(transmission, 1 - (reflection + transmission).sum(axis=0))
+    return Fluxes(born.sines, reflection, transmission)
