@@ -10,8 +10,17 @@ from typing import TYPE_CHECKING, Any
 from bandmodule.version import __version__
 
 if TYPE_CHECKING:
+    from bandmodule.ensemble.arrays import floe_row as floe_row
+    from bandmodule.ensemble.arrays import mizex_band as mizex_band
+    from bandmodule.ensemble.arrays import mizex_grid as mizex_grid
+    from bandmodule.ensemble.beam_average import EnsembleAverage as EnsembleAverage
+    from bandmodule.ensemble.beam_average import ensemble_average as ensemble_average
     from bandmodule.errors import BandmoduleWarning as BandmoduleWarning
     from bandmodule.errors import InputError as InputError
+    from bandmodule.labelled.cellwise import evolve as evolve
+    from bandmodule.labelled.cellwise import transform as transform
+    from bandmodule.labelled.propagation import propagate as propagate
+    from bandmodule.labelled.transects import transect as transect
     from bandmodule.material import Material as Material
     from bandmodule.scattering.finite import Band as Band
     from bandmodule.scattering.floe import scattering_coefficients as scattering_coefficients
@@ -19,8 +28,17 @@ if TYPE_CHECKING:
     from bandmodule.table.table import Table as Table
 
 _HOMES = {
+    "floe_row": "ensemble.arrays",
+    "mizex_band": "ensemble.arrays",
+    "mizex_grid": "ensemble.arrays",
+    "EnsembleAverage": "ensemble.beam_average",
+    "ensemble_average": "ensemble.beam_average",
     "BandmoduleWarning": "errors",
     "InputError": "errors",
+    "evolve": "labelled.cellwise",
+    "transform": "labelled.cellwise",
+    "propagate": "labelled.propagation",
+    "transect": "labelled.transects",
     "Material": "material",
     "Band": "scattering.finite",
     "scattering_coefficients": "scattering.floe",

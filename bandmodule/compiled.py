@@ -1,19 +1,22 @@
-"""Compiling the inner loops with numba, and keeping the machine code between runs."""
+"""Compiling the inner loops with numba."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
-# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+from bandmodule.code_cache import CodeCache
+
+# Sums may be reordered, so that they vectorise. Comparisons with NaN and infinity keep their meaning, but
+# isfinite(x), which numba writes as x - x == 0, does not.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if function.__module__.startswith("bandmodule."):
+        dispatcher._cache = CodeCache(function)
+    return dispatcher
 
 
 def compiled(function: Callable[..., Any]) -> Any:

@@ -13,7 +13,7 @@ from bandmodule.cells.geometry import Gradient, size_along
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.ice import Ice
 from bandmodule.cells.kernel import Kernel, add_edges, blend, choose_simplex, dissipate, make_kernel, scatter
-from bandmodule.cells.lanes import WIDTH, get, read_ring, total, write_ring, zero
+from bandmodule.cells.lanes import WIDTH, expect, get, read_ring, total, write_ring, zero
 from bandmodule.cells.medium import Medium, Places, interpolate
 from bandmodule.cells.moments import Field, Summary, admit, mean_angles, summarise
 from bandmodule.cells.segments import LEAVING, Segments, cut, make_segments, to_host, to_table
@@ -22,7 +22,7 @@ from bandmodule.compiled import lean
 from bandmodule.table.ladder import ladder_of
 from bandmodule.table.slab import Array
 
-_LEVEL = 1e-6  # a change of concentration across a cell below this is rounding, and has no direction
+LEVEL = 1e-6  # a change of concentration across a cell below this is rounding, and has no direction
 _FILL = 1e15  # a width or a normal beyond this is a fill value
 
 
@@ -60,7 +60,7 @@ class Bands:
             known = np.where(self._grid.sea & ~ice.missing, ice.concentration, np.nan)
             slope = self._gradient(known, cells[free])
             normal[free] = np.angle(slope)
-            level = free[abs(slope * self._grid.step_x[cells[free]]) < _LEVEL]
+            level = free[abs(slope * self._grid.step_x[cells[free]]) < LEVEL]
             in_threads(
                 lambda piece: mean_angles(cells, level[piece], fields["incoming"], summary.weights, normal),
                 pieces(level.size, self._threads),
@@ -139,7 +139,8 @@ def _pass_bands(
     summary: Summary,
     stress: NDArray[np.complex128],
 ) -> None:
-    for index in chosen:
+    for turn, index in enumerate(chosen):
+        following = places.cells[chosen[min(turn + 1, chosen.size - 1)]]
         cell, width, cover = places.cells[index], widths[index], places.cover[index]
         incoming, transmitted, reflected = spectra[0][cell], spectra[1][cell], spectra[2][cell]
         if not admit(incoming, frequency_flags, summary, cell):
@@ -152,12 +153,15 @@ def _pass_bands(
         for group in range(momentum.shape[0]):
             interpolate(logs, site, fractions, strides, group, work.local)
             blend(kernel, group, work.local, log_depth, lossy_width)
+            expect(spectra[0][following], group)
             add_edges(kernel, group, work.local, cover, width, lossy_width, work.leaving)
             if kernel.factors.size:
                 dissipate(kernel)
             read_ring(incoming, group, ring.columns, work.ring)
+            expect(spectra[1][following], group)
             to_table(segments, count, work.ring, work.arriving)
             scatter(kernel, work.arriving, work.leaving)
+            expect(spectra[2][following], group)
             to_host(segments, count, work.ring, work.leaving, work.transmitted, work.reflected)
             write_ring(work.transmitted, group, ring.positions, transmitted)
             write_ring(work.reflected, group, ring.positions, reflected)

@@ -5,16 +5,17 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.grid import Grid, Mesh
 
+Floats = NDArray[np.float64]
 Vectors = NDArray[np.complex128]
 
-_EARTH = 6.371e6  # m
+EARTH_RADIUS = 6_371_000.0  # m
 
 
-def _cross(a: Vectors, b: Vectors) -> NDArray[np.float64]:
+def _cross(a: Vectors, b: Vectors) -> Floats:
     return a.real * b.imag - a.imag * b.real
 
 
-def size_along(grid: Grid, cells: NDArray[np.int64], angle: NDArray[np.float64]) -> NDArray[np.float64]:
+def size_along(grid: Grid, cells: NDArray[np.int64], angle: Floats) -> Floats:
     """The cells' sizes (m) at angles anticlockwise from east.
 
     It is the diameter of the ellipse inside the cell, so that a square's does not depend on its turn.
@@ -23,12 +24,12 @@ def size_along(grid: Grid, cells: NDArray[np.int64], angle: NDArray[np.float64])
     return abs(_cross(x, y)) / np.maximum(np.hypot(_cross(x, along), _cross(y, along)), 1e-300)
 
 
-def along_axes(grid: Grid, cells: NDArray[np.int64], vectors: Vectors) -> tuple[NDArray[np.float64], ...]:
+def along_axes(grid: Grid, cells: NDArray[np.int64], vectors: Vectors) -> tuple[Floats, ...]:
     """The components of the cells' vectors along the grid's x and y."""
     return tuple((vectors * np.sign(step[cells]).conj()).real for step in (grid.step_x, grid.step_y))
 
 
-def _difference(field: NDArray[np.float64], axis: int, periodic: bool) -> NDArray[np.float64]:
+def _difference(field: Floats, axis: int, periodic: bool) -> Floats:
     """The change per cell: centred, one-sided beside NaN or an end, and zero with no neighbour."""
     ahead = np.roll(field, -1, axis) - field
     if not periodic:
@@ -52,14 +53,24 @@ def _shared_edges(mesh: Mesh) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return np.append(first, second), np.append(second, first)
 
 
-def _offsets(grid: Grid, here: NDArray[np.int64], there: NDArray[np.int64]) -> Vectors:
+def offsets(x: Floats, y: Floats, to_x: Floats, to_y: Floats, spherical: bool) -> Vectors:
+    """The way (m) from one point to another: in degrees of longitude and latitude, or in flat metres."""
+    if not spherical:
+        return (to_x - x) + 1j * (to_y - y)
+    turn, lat, to_lat = np.radians(to_x - x), np.radians(y), np.radians(to_y)
+    ring, drop = np.cos(to_lat), 2 * np.sin(turn / 2) ** 2
+    way = ring * np.sin(turn) + 1j * (np.sin(to_lat - lat) + np.sin(lat) * ring * drop)
+    distance = np.arctan2(np.abs(way), np.cos(to_lat - lat) - np.cos(lat) * ring * drop)
+    return way * (EARTH_RADIUS / np.sinc(distance / np.pi))
+
+
+def _between_faces(grid: Grid, here: NDArray[np.int64], there: NDArray[np.int64]) -> Vectors:
     if grid.longitude is None or grid.latitude is None:
-        offset = grid.x[there] - grid.x[here] + 1j * (grid.y[there] - grid.y[here])
-        return offset * np.sign(grid.step_x[here])
-    east = np.radians(grid.longitude[there] - grid.longitude[here])
-    start, end = np.radians(grid.latitude[here]), np.radians(grid.latitude[there])
-    north = np.cos(start) * np.sin(end) - np.sin(start) * np.cos(end) * np.cos(east)
-    return _EARTH * (np.cos(end) * np.sin(east) + 1j * north)
+        return offsets(grid.x[here], grid.y[here], grid.x[there], grid.y[there], False) * np.sign(
+            grid.step_x[here]
+        )
+    x, y = grid.longitude, grid.latitude
+    return offsets(x[here], y[here], x[there], y[there], True)
 
 
 class Gradient:
@@ -69,9 +80,9 @@ class Gradient:
         self._grid = grid
         if grid.mesh is not None:
             self._here, self._there = _shared_edges(grid.mesh)
-            self._offsets = _offsets(grid, self._here, self._there)
+            self._offsets = _between_faces(grid, self._here, self._there)
 
-    def __call__(self, field: NDArray[np.float64], cells: NDArray[np.int64]) -> Vectors:
+    def __call__(self, field: Floats, cells: NDArray[np.int64]) -> Vectors:
         grid = self._grid
         if grid.mesh is not None:
             return self._least_squares(field)[cells]
@@ -84,10 +95,10 @@ class Gradient:
         area = _cross(x, y)
         return 1j * (per_row * x - per_column * y) / np.where(area == 0, np.inf, area)
 
-    def _least_squares(self, field: NDArray[np.float64]) -> Vectors:
+    def _least_squares(self, field: Floats) -> Vectors:
         change = field[self._there] - field[self._here]
         known = (change == change) & (self._offsets != 0)
-        here, offsets = self._here[known], self._offsets[known]
+        here, ways = self._here[known], self._offsets[known]
 
         def by_face(values: Vectors) -> Vectors:
             return np.bincount(here, values.real, field.size) + 1j * np.bincount(
@@ -96,5 +107,5 @@ class Gradient:
 
         # The normal equations are n g + s ḡ = 2 r; the 1e-9 lets a face have one neighbour, or none.
         n = np.bincount(here, minlength=field.size) + 1e-9
-        s, r = by_face(offsets / offsets.conj()), by_face(change[known] / offsets.conj())
+        s, r = by_face(ways / ways.conj()), by_face(change[known] / ways.conj())
         return 2 * (n * r - s * r.conj()) / (n**2 - abs(s) ** 2)

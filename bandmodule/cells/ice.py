@@ -9,7 +9,7 @@ from bandmodule.errors import InputError
 
 DEFAULT_DIAMETER = 300.0  # m; for hosts without floe sizes
 
-_ROUNDING = 0.01  # how far packing and interpolation may carry a value out of its range
+ROUNDING = 0.01  # how far packing and interpolation may carry a value out of its range
 _TRACE = 1e-8  # a concentration up to this is open water
 _TRACE_FOR_RATIO = 1e-5  # under this, volume over concentration is noise
 _THICKEST = 100.0  # m; more is a fill value
@@ -34,7 +34,7 @@ def floe_thickness(volume: ArrayLike, concentration: ArrayLike) -> NDArray[np.fl
     volume, concentration = np.asarray(volume, dtype=float), np.asarray(concentration, dtype=float)
     with np.errstate(invalid="ignore", over="ignore"):
         ratio = np.clip(volume / np.clip(concentration, _TRACE_FOR_RATIO, 1), 0, _THICKEST / 2)
-    known = (volume >= -_ROUNDING) & (volume < _THICKEST)
+    known = (volume >= -ROUNDING) & (volume < _THICKEST)
     return np.where(concentration < _TRACE_FOR_RATIO, 0.0, np.where(known, ratio, np.nan))
 
 
@@ -48,7 +48,7 @@ def clean_ice(
 ) -> Ice:
     """Check the fields of the cells that are ``sea``. Open water needs no thickness or diameter."""
     c = np.asarray(concentration, dtype=float) / (100 if percent else 1)
-    in_percent = sea & (c > 1.5) & (c <= 100 + _ROUNDING)
+    in_percent = sea & (c > 1.5) & (c <= 100 + ROUNDING)
     if in_percent.any() and not percent:
         raise InputError(
             f"a concentration of {c[in_percent].max():g} is not a fraction from 0 to 1; "
@@ -56,9 +56,9 @@ def clean_ice(
         )
     h = floe_thickness(thickness, c) if per_cell_area else np.asarray(thickness, dtype=float)
     d = np.asarray(floe_diameter, dtype=float)
-    known = (c >= -_ROUNDING) & (c <= 1 + _ROUNDING)
-    water = known & ((c <= _TRACE) | ((h >= -_ROUNDING) & (h <= 0)))
-    sound = known & (h > 0) & (h < _THICKEST) & (d >= -_ROUNDING) & (d < _WIDEST)
+    known = (c >= -ROUNDING) & (c <= 1 + _ROUNDING)
+    water = known & ((c <= _TRACE) | ((h >= -ROUNDING) & (h <= 0)))
+    sound = known & (h > 0) & (h < _THICKEST) & (d >= -ROUNDING) & (d < _WIDEST)
     icy = sea & sound & ~water
     return Ice(
         concentration=np.where(icy, np.minimum(c, 1), 0.0),

@@ -161,10 +161,12 @@ def blend(kernel: Kernel, group: int, local: Array, log_depth: float, lossy_widt
     for lane in range(WIDTH):
         log_optical = local[RATE, lane] + log_depth
         loss = kernel.loss_rate[group, lane] * lossy_width
-        if loss > LOSSES[-1]:  # nothing comes back from deeper in
-            log_optical += np.log(LOSSES[-1] / loss)
+        optical = np.exp(log_optical)
+        decay = np.sqrt(loss * (loss + 2 * optical)) / LOSSES[-1]  # across the band, by diffusion theory
+        if decay > 1:  # nothing comes back from deeper in
+            log_optical, optical, loss = log_optical - np.log(decay), optical / decay, loss / decay
         half_octave = min(max(2 * (log_optical * _OCTAVES - LOWEST_POWER), 0.0), RUNG_BELOW.size - 1)
-        rung, optical = RUNG_BELOW[int(half_octave)], min(np.exp(log_optical), RUNGS[-1])
+        rung, optical = RUNG_BELOW[int(half_octave)], min(optical, RUNGS[-1])
         up = (
             (optical - RUNGS[rung]) * _PASSING[rung] / ((1 + optical) * (_PASSING[rung] - _PASSING[rung + 1]))
         )

@@ -24,6 +24,7 @@ WIDTH = 4
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
+_CACHE_LINE = 64  # bytes
 _LOG_TWO = math.log(2)
 
 
@@ -204,6 +205,28 @@ def transposed(a: Any, b: Any, c: Any, d: Any) -> Any:
         lanes(p[2], q[2], r[2], s[2]),
         lanes(p[3], q[3], r[3], s[3]),
     )
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, byte: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [arguments[1]])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(hint, [address, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, into level 2, as data
+
+    return types.none(array, types.intp), generate
+
+
+@inlined
+def expect(spectrum: NDArray[Any], group: int) -> None:
+    """Start to bring a group of frequencies from memory, to be there when it is needed."""
+    length = WIDTH * spectrum.shape[1] * spectrum.itemsize
+    for byte in range(
+        group * length, min((group + 1) * length, spectrum.size * spectrum.itemsize), _CACHE_LINE
+    ):
+        _prefetch(spectrum, byte)
 
 
 @inlined

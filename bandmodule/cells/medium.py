@@ -148,7 +148,7 @@ class Medium:
         return self._by_site(shapes @ _turn_map(self.table.angle_bins, self.bins.columns.size))[self.homes]
 
     def momentum_weights(self, factor: Array | float) -> Array:
-        """ρ g Δf / c_phase times ``factor`` as [group, lane], and zero in the lanes that only fill a group."""
+        """ρ g Δf / c_phase times ``factor`` as [group, lane]; zero in lanes that only fill a group."""
         weights = self.table.material.water_density * GRAVITY * self.bins.frequency_widths / self.phase_speed
         return np.pad(weights * factor, (0, -weights.size % WIDTH)).reshape(-1, WIDTH)
 

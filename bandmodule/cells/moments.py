@@ -154,7 +154,7 @@ def mean_angles(
         for entry in range(weights.shape[1]):
             a += weights[2, entry] * values[entry]
             b += weights[3, entry] * values[entry]
-        angles[index] = np.arctan2(b, a) if np.isfinite(a + b) else 0.0
+        angles[index] = np.arctan2(b, a) if abs(a) + abs(b) < _FILL else 0.0
 
 
 @lean

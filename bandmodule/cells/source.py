@@ -13,7 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.ice import Ice
-from bandmodule.cells.lanes import WIDTH, exponential, get, in_lanes, put, read_ring, total, write_ring, zero
+from bandmodule.cells.lanes import (
+    WIDTH,
+    expect,
+    exponential,
+    get,
+    in_lanes,
+    put,
+    read_ring,
+    total,
+    write_ring,
+    zero,
+)
 from bandmodule.cells.medium import RATE, Medium, Places, interpolate
 from bandmodule.cells.moments import Field, Summary, admit, summarise
 from bandmodule.cells.threads import in_threads, pieces
@@ -133,7 +144,8 @@ def _evolve(
     stress: NDArray[np.complex128],
 ) -> None:
     size, half = ring.columns.size, harmonics.scale.size
-    for index in chosen:
+    for turn, index in enumerate(chosen):
+        following = places.cells[chosen[min(turn + 1, chosen.size - 1)]]
         cell, site, fractions = places.cells[index], places.site[index], places.fractions[index]
         incoming, outgoing = spectra[0][cell], spectra[1][cell]
         if not admit(incoming, frequency_flags, summary, cell):
@@ -151,6 +163,7 @@ def _evolve(
                 here, opposite = get(work.ring, p), get(work.ring, size - p if p else 0)
                 put(work.folded, 2 * p, (here + opposite) * (0.5 * size * harmonics.scale[p]))
                 put(work.folded, 2 * p + 1, here - opposite)
+            expect(spectra[0][following], group)
             _transform(harmonics.waves, half, work.folded, work.spectrum)
 
             lost = get(harmonics.momentum, group) * (
@@ -162,6 +175,7 @@ def _evolve(
                 change = (exponential(lengths * get(work.decay, m)) - 1.0) * harmonics.scale[m]
                 put(work.spectrum, 2 * m, change * get(work.spectrum, 2 * m))
                 put(work.spectrum, 2 * m + 1, change * get(work.spectrum, 2 * m + 1))
+            expect(spectra[1][following], group)
             _transform(harmonics.waves, half, work.spectrum, work.folded)
             for p in range(half):
                 even, odd, q = get(work.folded, 2 * p), get(work.folded, 2 * p + 1), size - p if p else 0

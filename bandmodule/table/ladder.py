@@ -43,7 +43,7 @@ class Ladder:
     def __init__(self, table: Table) -> None:
         self._rates = table.scattering_rate.reshape(-1, table.angle_bins + 1)
         self._pairs = np.tril_indices(table.angle_bins // 2)
-        length = _padded(np.empty(4 * self._pairs[0].size)).size
+        length = _padded(np.zeros(4 * self._pairs[0].size)).size
         self._ready = np.zeros(len(self._rates), dtype=bool)
         self.rows = np.zeros((len(self._rates) * RUNGS.size, length), dtype=np.float32)
         self.lock = threading.Lock()

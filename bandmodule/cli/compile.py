@@ -1,0 +1,40 @@
+"""``bandmodule compile``: compile the stepping loops now, so that no host waits for them."""
+
+import argparse
+import warnings
+from itertools import product
+
+import numpy as np
+
+from bandmodule.cells.bins import make_bins
+from bandmodule.cells.grid import rectangular_grid
+from bandmodule.cells.model import MODES, Model
+from bandmodule.cells.physics import Physics
+from bandmodule.code_cache import writable_folder
+from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.table.file import open_table
+
+_PRECISIONS = {"double": np.float64, "single": np.float32}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mode", type=str.lower, choices=MODES, help="only this mode")
+    parser.add_argument("--precision", type=str.lower, choices=_PRECISIONS, help="only this precision")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    folder = writable_folder()
+    if folder is None:
+        raise InputError("there is no folder in which to keep compiled code; name one in NUMBA_CACHE_DIR")
+    grid = rectangular_grid((2, 4), (1e3, 1e3))
+    bins = make_bins([0.1, 0.2], np.arange(0, 360, 30), "going_to")
+    for mode, precision in product(MODES, _PRECISIONS):
+        if arguments.mode in (None, mode) and arguments.precision in (None, precision):
+            print(f"compiling {mode} mode in {precision} precision", flush=True)
+            physics = Physics("meylan2014", breakup=True)
+            model = Model(mode, open_table(), grid, bins, physics, _PRECISIONS[precision])
+            model.fields["incoming"][:] = model.fields["thickness"][:] = 1.0
+            model.fields["concentration"].reshape(grid.shape)[:, 1:] = 0.5
+            with warnings.catch_warnings(action="ignore", category=BandmoduleWarning):
+                model.step(600.0)
+    print(f"the compiled code is in {folder}")

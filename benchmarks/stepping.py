@@ -1,0 +1,71 @@
+"""The band and source steps on two threads, beside a copy of the spectrum and beside plain NumPy."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import bandmodule as bm
+from bandmodule.cells.bins import make_bins
+from bandmodule.cells.ice import clean_ice
+from bandmodule.cells.medium import Medium
+from bandmodule.cells.physics import Physics
+from benchmarks.case import DIRECTIONS, FREQUENCIES, ICE, Case
+from benchmarks.measure import Row, best_time
+from tests.cells.twins import band_step
+
+SHAPE = (100, 200)
+
+
+def _in_turns(case: Case, *others: Callable[[], object]) -> np.ndarray:
+    """The best times of a step, a copy of the spectrum and the others, taken in turns."""
+    spare, times = np.zeros_like(case.incoming), []
+    for _ in range(12):
+        case.change_ice()
+        works = (case.component.update, lambda: np.copyto(spare, case.incoming), *others)
+        times.append([best_time(work, 1) for work in works])
+    return np.min(times, axis=0)
+
+
+def _numpy_band(case: Case) -> float:
+    """The time of the same blending and mapping in NumPy, in blocks that suit the cache."""
+    medium = Medium(bm.open_table(), make_bins(FREQUENCIES, DIRECTIONS, "going_to"), Physics())
+    count, start = len(case.incoming), time.perf_counter()
+    ice = clean_ice(*map(case.component.get_value_ptr, ICE), np.ones(count, dtype=bool))
+    for cells in np.array_split(np.arange(count), count // 50):
+        width = np.full(cells.size, 12500.0)
+        band_step(medium, medium.place(ice, cells, width), width, np.sin(cells), case.incoming[cells])
+    return time.perf_counter() - start
+
+
+def _relaxation(case: Case) -> Callable[[], None]:
+    """E ← mean + (E - mean)·exp(-rate·dt) with the rates given, and no temporary spectrum."""
+    rates, out = np.random.default_rng(2).random((*case.incoming.shape[:2], 1)), np.zeros_like(case.incoming)
+
+    def relax() -> None:
+        kept = np.exp(-rates)
+        np.multiply(case.incoming, kept, out=out)
+        np.add(out, (1 - kept) * case.incoming.mean(axis=2, keepdims=True), out=out)
+
+    return relax
+
+
+def run() -> Iterator[Row]:
+    case = Case("band", SHAPE)
+    step, copy = _in_turns(case)
+    work = "band step, 20,000 ice cells"
+    yield Row(work, f"a copy ({1e3 * copy:.0f} ms)", f"{step / copy:.1f} copies", "15 at most; 5")
+    yield Row(work, "plain NumPy doing the same", f"{_numpy_band(case) / step:.0f} times as fast", "")
+
+    step, copy = _in_turns(Case("band", SHAPE, dissipation="meylan2014"))
+    yield Row("the same with dissipation", "a copy", f"{step / copy:.1f} copies", "")
+
+    case = Case("source", SHAPE)
+    step, copy, relaxation = _in_turns(case, _relaxation(case))
+    work = "source step, 20,000 ice cells"
+    yield Row(work, "a copy", f"{step / copy:.1f} copies", "8 at most")
+    yield Row(work, "isotropic relaxation in NumPy", f"{relaxation / step:.2f} times as fast", "faster")
+
+    for mode in ("band", "source"):
+        step, copy = _in_turns(Case(mode, SHAPE, icy=0.1))
+        yield Row(f"{mode} step, 90% open water", "a copy", f"{step / copy:.1f} copies", "4 at most")
