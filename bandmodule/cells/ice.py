@@ -56,7 +56,7 @@ def clean_ice(
         )
     h = floe_thickness(thickness, c) if per_cell_area else np.asarray(thickness, dtype=float)
     d = np.asarray(floe_diameter, dtype=float)
-    known = (c >= -ROUNDING) & (c <= 1 + _ROUNDING)
+    known = (c >= -ROUNDING) & (c <= 1 + ROUNDING)
     water = known & ((c <= _TRACE) | ((h >= -ROUNDING) & (h <= 0)))
     sound = known & (h > 0) & (h < _THICKEST) & (d >= -ROUNDING) & (d < _WIDEST)
     icy = sea & sound & ~water
