@@ -5,7 +5,6 @@ MPI, answers the others. Every wait sleeps between polls, since MPI's own waits 
 MPI is loaded only under a launcher, or if the caller has loaded it.
 """
 
-import os
 import pickle
 import queue
 import sys
@@ -21,14 +20,13 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from bandmodule.errors import InputError
-from bandmodule.launcher import among_ranks
+from bandmodule.launcher import among_ranks, launched_rank
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 POLL = 0.002  # s between the first rank's looks for finished tasks
-_SWITCH = 1e-4  # s that its computing thread may keep the interpreter from the answering one
-_RANK_NAMES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "SLURM_PROCID")
+SWITCH = 1e-4  # s that its computing thread may keep the interpreter from the answering one
 
 
 def _world() -> Any:
@@ -67,7 +65,7 @@ def is_first() -> bool:
     try:
         world = _world()
     except InputError:
-        return next((os.environ[name] for name in _RANK_NAMES if name in os.environ), "0") == "0"
+        return launched_rank() == 0
     return world is None or world.rank == 0
 
 
@@ -160,7 +158,7 @@ def _dispatch(
         return index is not None
 
     interval = sys.getswitchinterval()
-    sys.setswitchinterval(_SWITCH)
+    sys.setswitchinterval(SWITCH)
     thread = threading.Thread(target=compute, daemon=True)
     thread.start()
     busy = sum(give(rank) for rank in range(link.size))

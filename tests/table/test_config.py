@@ -46,7 +46,8 @@ def test_one_ensemble_limit_moves_the_default_of_the_other():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_spelling_does_not_change_the_canonical_text(tmp_path, encoding):
-    text = "# Weddell – 2\r\nseed=1.0\r\nconcentration=[3e-1]\r\nfloe_diameter=60\r\nperiod=[8,6]\r\nthickness=[1,2]"
+    text = "# Weddell – 2\r\nseed=1.0\r\nconcentration=[3e-1]\r\nfloe_diameter=60\r\n"
+    text += "period=[8,6]\r\nthickness=[1,2]"
     (tmp_path / "t.toml").write_bytes(text.encode(encoding))
     assert read_config(tmp_path / "t.toml").to_toml() == parse().to_toml()
 

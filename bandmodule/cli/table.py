@@ -1,0 +1,44 @@
+"""``bandmodule table``: build, describe or check a table."""
+
+import argparse
+import os
+import signal
+from importlib import import_module
+from importlib.util import find_spec
+
+from bandmodule.errors import InputError
+from bandmodule.launcher import among_ranks
+
+_ACTIONS = {
+    "build": "average random bands into a table, alone or under mpiexec; resumes if it was killed",
+    "info": "describe a table",
+    "check": "solve random points between a table's nodes, and report the table's errors",
+}
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    if among_ranks():
+        # Before NumPy loads: else each rank starts a thread for every core, and a full node runs out of them.
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    for name, summary in _ACTIONS.items():
+        if not find_spec(f"bandmodule.cli.table_{name}"):
+            continue
+        action = actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module = import_module(f"bandmodule.cli.table_{name}")
+        module.configure(action)
+        action.set_defaults(action=module.execute)
+
+
+def execute(arguments: argparse.Namespace) -> int | None:
+    from bandmodule.ensemble.ranks import is_first
+
+    if among_ranks():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # or Ctrl-C brings a report from every rank
+    try:
+        return arguments.action(arguments)
+    except (InputError, OSError, MemoryError):
+        if is_first():
+            raise
+        return 2  # every rank has the error, and the first reports it

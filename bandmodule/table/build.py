@@ -1,0 +1,92 @@
+"""Building a table: share the unfinished nodes over the ranks, checkpoint each, and write the file."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from bandmodule.ensemble.ranks import on_first, rank_count, share
+from bandmodule.errors import InputError
+from bandmodule.files import check_writable
+from bandmodule.table.checkpoint import Checkpoint, checkpoint_path
+from bandmodule.table.config import Point, TableConfig
+from bandmodule.table.file import write_table
+from bandmodule.table.fit import make_table
+from bandmodule.table.node import solve_node
+from bandmodule.table.schedule import check_memory, estimate, node_name, task_order
+from bandmodule.table.table import Node
+
+# Given how many nodes were done before and the estimated seconds of the rest, yields advance(count, seconds).
+Watcher = Callable[[int, float], AbstractContextManager[Callable[[int, float], None]]]
+
+
+def _timed_node(config: TableConfig, point: Point) -> tuple[Node, float]:
+    start = time.thread_time()
+    try:
+        node = solve_node(config, *point)
+    except (InputError, MemoryError) as error:
+        raise InputError(f"at {node_name(point)}: {str(error) or 'out of memory'}") from None
+    except Exception as error:
+        error.add_note(f"at {node_name(point)}")
+        raise
+    return node, time.thread_time() - start
+
+
+@dataclass
+class _Keeper:
+    """The first rank's part, which is all that touches files; ``stack`` lets them go."""
+
+    config: TableConfig
+    output: Path
+    stack: ExitStack
+
+    def start(self, watch: Watcher) -> list[int]:
+        """Find what can go wrong before any solve; return the nodes still to do, in order."""
+        check_writable(self.output)
+        cost = estimate(self.config)
+        self.seconds = cost.seconds
+        self.checkpoint = Checkpoint(checkpoint_path(self.output), self.config)
+        self.stack.callback(self.checkpoint.close)
+        done = self.checkpoint.finished.nodes
+        wanted = [index for index in range(self.seconds.size) if index not in done]
+        check_memory(self.config, cost, wanted)
+        self.advance = self.stack.enter_context(watch(len(done), self.seconds[wanted].sum()))
+        return task_order(self.config, self.seconds, wanted, rank_count())
+
+    def record(self, index: int, node: Node, seconds: float) -> None:
+        self.checkpoint.add(index, node, seconds)
+        self.advance(1, self.seconds[index])
+
+    def finish(self, keep_checkpoint: bool) -> float:
+        finished = self.checkpoint.finished
+        with threadpool_limits(1):
+            table = make_table(self.config, [finished.nodes[index] for index in range(self.seconds.size)])
+        try:
+            write_table(self.output, table)
+        except (InputError, OSError) as error:
+            raise InputError(
+                f"{error} (every node is safe in {self.checkpoint.path}, and the same command will write the "
+                "table from it)"
+            ) from None
+        self.checkpoint.close(remove=not keep_checkpoint)
+        return sum(finished.seconds.values())
+
+
+def build_table(config: TableConfig, output: Path, watch: Watcher, *, keep_checkpoint: bool = False) -> float:
+    """Build ``output``, resuming from its checkpoint; return the CPU seconds of all its nodes.
+
+    Every rank makes this call. Only the first calls ``watch``.
+    """
+    points = config.points()
+    with ExitStack() as stack:
+        keeper = _Keeper(config, output, stack)
+        order = on_first(lambda: keeper.start(watch))
+        share(
+            order,
+            lambda index: _timed_node(config, points[index]),
+            lambda task, result: keeper.record(order[task], *result),
+        )
+        return on_first(lambda: keeper.finish(keep_checkpoint))
