@@ -26,9 +26,8 @@ UNKNOWNS = 2000
 
 def _beside_lu(work: str, solve: Callable[[], object], coupling: NDArray[Any], reach: str) -> Row:
     """Time the two in turn, so that a busy machine slows both. The LU's copy is made off the clock."""
-    solve()
     ours, bare = [], []
-    for _ in range(4):
+    for _ in range(3):
         matrix = (np.eye(len(coupling), dtype=coupling.dtype) - coupling).T
         bare.append(best_time(partial(lu_factor, matrix, overwrite_a=True, check_finite=False), 1))
         ours.append(best_time(solve, 1))
@@ -46,7 +45,7 @@ def _finite(work: str, band: Band, period: float, reach: str) -> Row:
 
 
 def _endless(work: str, period: float, radius: float, thickness: float, reach: str) -> Row:
-    """Equal floes at concentration 0.6, in a supercell at least five wavelengths long, in single precision."""
+    """Equal floes at concentration 0.6, in a supercell five wavelengths long or more; single precision."""
     k, t = float(wavenumber(period, DEPTH)), bm.scattering_coefficients(radius, thickness, period)
     t = t[: orders_needed(t, k * radius) + 1]
     kinds = np.zeros(UNKNOWNS // (2 * len(t) - 1), np.int64)

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from bandmodule.errors import InputError, positive
 from bandmodule.material import Material
-from bandmodule.scattering.floe import scattering_coefficients
+from bandmodule.scattering.floe import checked_sea, scattering_coefficients
 from bandmodule.scattering.graf import coupling_matrix, translate_directly
 from bandmodule.scattering.linear import prepare, require_memory
 from bandmodule.scattering.multipoles import Multipoles, Real, batches, highest_order, lay_out
@@ -86,10 +86,7 @@ class Band:
         InputError
             If a floe is aground, or the solve would not fit in memory.
         """
-        period = positive("period", period)
-        depth = np.inf if np.isscalar(depth) and depth == np.inf else positive("depth", depth)
-        if not isinstance(material, Material):
-            raise InputError(f"material must be a bandmodule.Material, not {material!r}")
+        period, depth = checked_sea(period, depth, material)
         multipoles = band_multipoles(self, period, depth, material)
         coupling = coupling_matrix(multipoles, translate_directly)
         trial = multipoles.scale[:, None] * multipoles.plane_waves(np.zeros(1))

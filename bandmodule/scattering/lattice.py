@@ -20,6 +20,7 @@ from bandmodule.scattering.multipoles import Complex, Index, Multipoles, Real
 
 _WOOD_GAP = 1e-8  # the least distance of the offset from one at which a channel grazes and the sums diverge
 _GROWTH = 8.0  # the logarithm of how far the integrand may exceed the integral
+_TRIALS = np.geomspace(0.01, 12, 200)  # where to look for the end of a sum or an integral
 _LANES = 8  # waves are padded to a multiple of this, which leaves the vector loops no remainder
 
 
@@ -66,7 +67,7 @@ class _Directions(NamedTuple):
 
 def _channel_waves(lattice: Lattice, near: float, span: int, digits: float) -> _Directions:
     """The channels that matter beyond x = near."""
-    rates = np.geomspace(0.01, 12, 200)  # sin θ = cosh(rate)
+    rates = _TRIALS  # sin θ = cosh(rate)
     alive = span * rates - lattice.k * near * np.sinh(rates) > -digits
     sines, cosines = lattice.channels(np.cosh(rates[min(alive.sum(), len(rates) - 1)]))
     return _Directions(cosines, sines.astype(complex), 2 / (lattice.k * lattice.length * cosines))
@@ -82,7 +83,7 @@ def _contour_waves(lattice: Lattice, near: float, images: int, span: int, digits
     kl = lattice.k * lattice.length
     kx, ky = lattice.k * near, (images + 0.5) * kl
     slope = min(1.0, 4 * _GROWTH * ky / (kx + min(span, ky)) ** 2)
-    trial = np.geomspace(0.01, 12, 200)
+    trial = _TRIALS
     size = span * slope * trial + np.sinh(slope * trial) * (kx / np.cosh(trial) - ky * np.tanh(trial))
     end = trial[min((size > -digits).sum(), len(trial) - 1)]
     # The error falls with the width of the sector free of poles, and grows with the integrand in it.
