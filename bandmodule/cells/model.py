@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from bandmodule.cells.ice import DEFAULT_DIAMETER, Ice, clean_ice
 from bandmodule.cells.medium import Medium
 from bandmodule.cells.moments import make_summary, pass_through
 from bandmodule.cells.physics import Physics
+from bandmodule.cells.propagate import BUDGET, Propagation
 from bandmodule.cells.source import Source
 from bandmodule.cells.threads import in_threads, pieces, thread_count
 from bandmodule.errors import BandmoduleWarning
@@ -50,6 +52,7 @@ def _make_fields(
         {name: np.zeros(shape, dtype) for name in spectra}
         | {name: np.full(cells, start, dtype) for name, start in starts.items()}
         | {"flags": np.zeros(cells, np.int32)}
+        | {name: np.zeros(1, dtype) for name in BUDGET if mode == "propagate"}
     )
 
 
@@ -57,7 +60,8 @@ class Model:
     """Spectra and ice on a grid, and the step that takes the inputs to the outputs.
 
     ``fields`` holds both, in arrays that are never replaced. Spectra are [cell, frequency, column] in
-    m² s/rad, with the caller's own order of frequencies and directions. A step changes no input.
+    m² s/rad, with the caller's own order of frequencies and directions. A step changes no input, save that
+    in propagate mode the floes that it breaks stay broken: it lowers ``floe_diameter``.
 
     Parameters
     ----------
@@ -87,14 +91,22 @@ class Model:
         self._summary = make_summary(self.fields, bins)
         self._warned = False
         medium = Medium(table, bins, physics)
-        self._waves: Any = (
-            Bands(medium, grid, self.threads) if self.mode == "band" else Source(medium, self.threads)
+        self._waves: Bands | Source | Propagation
+        if self.mode == "source":
+            self._waves = Source(medium, self.threads)
+        else:
+            self._waves = (Bands if self.mode == "band" else Propagation)(medium, grid, self.threads)
+        # The largest floe that the waves now in the ice leave whole, should the host have healed it.
+        self._surviving = (
+            np.full(grid.size, np.inf, dtype) if self.mode == "propagate" and physics.breakup else None
         )
 
     def step(self, seconds: float) -> None:
         """Fill the outputs from the inputs. If they are refused, nothing has changed."""
         fields, flags = self.fields, self.fields["flags"]
         ice = clean_ice(*(fields[name] for name in _INPUTS), self.grid.sea, *self._ice_units)
+        if self._surviving is not None:
+            ice = replace(ice, floe_diameter=np.minimum(ice.floe_diameter, self._surviving))
         icy, missing = ice.concentration > 0, ice.missing
         if self.mode == "band":
             missing = missing | (icy & impossible_bands(fields))
@@ -135,7 +147,7 @@ class Model:
     def _break(self, ice: Ice, cells: NDArray[np.int64], missing: NDArray[np.bool_]) -> None:
         """The ice feels the incoming waves in band and source mode, where they are at their highest."""
         strain, surviving = break_floes(
-            self.fields["incoming"],
+            self.fields["outgoing" if self.mode == "propagate" else "incoming"],
             cells,
             ice.thickness,
             self.bins,
@@ -148,6 +160,10 @@ class Model:
         broken = self.fields["broken_diameter"]
         broken[:] = self.fields["floe_diameter"]
         broken[cells] = np.fmin(broken[cells], surviving)
+        if self._surviving is not None:
+            self._surviving[:] = np.inf
+            self._surviving[cells] = surviving
+            self.fields["floe_diameter"][cells] = broken[cells]
 
     def _warn(self) -> None:
         if self._warned:
@@ -165,11 +181,16 @@ class Model:
                 stacklevel=3,
             )
 
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        return self.fields | ({} if self._surviving is None else {"surviving_diameter": self._surviving})
+
     def state(self) -> dict[str, NDArray[Any]]:
-        """Views of all that a restart needs."""
-        return dict(self.fields)
+        """All that a restart needs; mostly views. Those in ``propagate.PER_ICE_CELL`` vary in length."""
+        return self._arrays() | (self._waves.state() if isinstance(self._waves, Propagation) else {})
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Take up a ``state()`` of a model like this one."""
-        for name, field in self.fields.items():
+        if isinstance(self._waves, Propagation):
+            self._waves.restore(state)
+        for name, field in self._arrays().items():
             field[...] = state[name]
