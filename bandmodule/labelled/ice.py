@@ -121,7 +121,8 @@ def _aligned(name: str, field: xr.DataArray, others: Mapping[str, xr.DataArray])
                     same = np.array_equal(own[order].astype(np.float32), theirs.astype(np.float32))
                 if not same:
                     raise InputError(
-                        f"{name} and {other_name} have different {dim!r} coordinates; interpolate or select first"
+                        f"{name} and {other_name} have different {dim!r} coordinates; "
+                        "interpolate or select first"
                     )
                 field = field.isel({dim: order})
         # A label of its own, such as the time of an ice chart, gives way to that of the spectra.

@@ -34,7 +34,7 @@ class Sea:
     bins: Bins
     scale: float  # from the caller's units to m² s/rad
 
-    def labelled(self, fields: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    def labelled(self, fields: Mapping[Any, xr.DataArray]) -> xr.Dataset:
         """Results with attributes, and with the caller's order of dimensions after any new ones."""
         result = xr.Dataset()
         for name, field in fields.items():
@@ -66,7 +66,7 @@ def in_callers_units(name: str, fields: Mapping[str, NDArray[Any]], given: NDArr
 
 def _convention(efth: xr.DataArray) -> str:
     declared = declared_convention(efth, efth["dir"])
-    from_reader = {key: attributes("incoming")[key] for key in ("standard_name", "units")}
+    from_reader = {key: attributes("efth")[key] for key in ("standard_name", "units")}
     if declared == "going_to" and efth.attrs == from_reader:
         warnings.warn(
             "dir is labelled going-to, and is taken so, but wavespectra's readers leave that label on "

@@ -21,7 +21,7 @@ from bandmodule.io.cf import DENSITY_UNITS, attributes
 from bandmodule.io.spectra.arrays import read_arrays
 from bandmodule.io.spectra.formats import FORMATS, LAYOUTS, detect
 from bandmodule.io.spectra.records import read_swan, read_ww3_station
-from bandmodule.io.spectra.stored import Region, Stored
+from bandmodule.io.spectra.stored import Stored
 from bandmodule.io.spectra.whole import read_whole
 from bandmodule.io.units import density_decoder
 from bandmodule.settings import choose
@@ -35,10 +35,6 @@ class Spectra:
 
     efth: xr.DataArray  # [..., freq, dir]; only what is indexed is ever read
     detected: str  # the format, convention and units, in a line for the user
-
-    def load(self, region: Region) -> xr.DataArray:
-        """A part of ``efth``, in memory."""
-        return self.efth.isel(region).compute()
 
 
 @dataclass
@@ -132,7 +128,7 @@ def _converted(stored: Stored, convention: str, units: str, path: Path, describe
     coordinates = _places(stored) | {
         key: xr.Variable(key, axis, attributes(key)) for key, axis in axes.items()
     }
-    spectra = xr.Variable((*stored.sizes, *axes), data, attributes("incoming"))
+    spectra = xr.Variable((*stored.sizes, *axes), data, attributes("efth"))
     return xr.Dataset({"efth": spectra}, coordinates).efth
 
 

@@ -1,0 +1,92 @@
+"""The picture of the output of ``apply``: wave heights, and the spectra of one place and time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bandmodule.cli.plot_maps import draw_map, when
+from bandmodule.cli.plot_table import POWERS
+
+_COLOURS = {"incoming": "0.25", "transmitted": "tab:blue", "reflected": "tab:orange"}
+_SHOWN = 0.98  # of the incoming energy lies inside the polar panels
+
+
+def _highest(output: xr.Dataset, time: int | None) -> dict[Any, int]:
+    """The index of the highest sea that met known ice."""
+    fixed = {"time": time} if time is not None and "time" in output.dims else {}
+    height = output["hs_incoming"].isel(fixed)
+    known = height.where(output["hs_transmitted"].isel(fixed).notnull())
+    values = (known if known.notnull().any() else height).fillna(-1).values
+    return fixed | dict(
+        zip(height.dims, map(int, np.unravel_index(values.argmax(), values.shape)), strict=True)
+    )
+
+
+def _draw_heights(panel: Axes, output: xr.Dataset, index: dict[Any, int]) -> None:
+    space = [dim for dim in output["hs_incoming"].dims if dim != "time" and output.sizes[dim] > 1]
+    if len(space) >= 2:
+        record = output.isel({dim: at for dim, at in index.items() if dim not in space[-2:]})
+        draw_map(panel, record, record["hs_transmitted"], "transmitted wave height (m)", "viridis")
+        return
+    along = "time" if output.sizes.get("time", 1) > 1 else space[0] if space else None
+    series = output.isel({dim: at for dim, at in index.items() if dim != along})
+    panel.set_ylabel("significant wave height (m)")
+    if along is None:
+        panel.bar(list(_COLOURS), [float(series[f"hs_{name}"]) for name in _COLOURS], color=_COLOURS.values())
+        return
+    places = series[along].values
+    if places.dtype.kind not in "Mfiu":
+        places = np.arange(places.size)
+    marks = ("-" if along == "time" else "") + ("o" if places.size < 60 else "" if along == "time" else ".")
+    for name, colour in _COLOURS.items():
+        panel.plot(places, series[f"hs_{name}"].values, marks, color=colour, markersize=4, linewidth=1.2)
+    panel.axvline(places[index[along]], color="0.8", zorder=0)
+    panel.set_ylim(bottom=0)
+    if places.dtype.kind == "M":
+        panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
+    else:
+        panel.set_xlabel(str(along))
+        panel.locator_params(axis="x", integer=places.dtype.kind != "f")
+
+
+def draw_spectra(figure: Figure, output: xr.Dataset, time: int | None) -> str:
+    """Draw the highest sea, of all or of one time; returns the words that say when and where it is."""
+    index = _highest(output, time)
+    cell = output.isel(index)
+    spectra = {name: cell[name].transpose("freq", "dir").values for name in _COLOURS}
+    frequencies, directions = cell["freq"].values, np.radians(cell["dir"].values)
+    figure.set_size_inches(11, 7)
+    upper, lower = figure.subfigures(2, 1)
+
+    left, right = upper.subplots(1, 2)
+    _draw_heights(left, output, index)
+    for name, colour in _COLOURS.items():
+        right.plot(frequencies, 360 * spectra[name].mean(axis=1), color=colour, label=name)
+    energy = np.cumsum(np.nan_to_num(spectra["incoming"]).clip(0).sum(axis=1) * frequencies)
+    last = min(np.searchsorted(energy, _SHOWN * energy[-1]) + 2, frequencies.size - 1)
+    right.set(xlabel="frequency (Hz)", ylabel="variance density (m² s)", xlim=(0, 1.05 * frequencies[last]))
+    right.legend()
+
+    top = np.nan_to_num(spectra["incoming"]).max() or 1.0
+    colours = LogNorm(1e-3 * abs(top), abs(top))
+    panels = lower.subplots(1, 3, subplot_kw={"projection": "polar"})
+    for panel, (name, spectrum) in zip(panels, spectra.items(), strict=True):
+        shown = np.maximum(spectrum, colours.vmin)
+        mesh = panel.pcolormesh(directions, frequencies, shown, cmap="GnBu", norm=colours, rasterized=True)
+        panel.set(theta_zero_location="N", theta_direction=-1, ylim=(0, frequencies[last]))
+        panel.set_title(f"{name}, {float(cell[f'hs_{name}']):.2f} m")
+        panel.set_yticks(MaxNLocator(4).tick_values(0, frequencies[last])[1:-1])
+        panel.grid(alpha=0.4)
+    lower.colorbar(mesh, ax=panels, label="m² s/degree, by Hz and origin", shrink=0.9, format=POWERS)
+    place = [
+        f"{key} {cell[key].item():g}"
+        for key in ("site", "lat", "lon")
+        if key in cell.coords and cell[key].dtype.kind in "fiu"
+    ]
+    return ", ".join(filter(None, (when(cell), *place)))

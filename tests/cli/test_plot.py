@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+from bandmodule.cells.flags import Flag
+from bandmodule.cli.main import main
+from bandmodule.cli.plot_maps import draw_maps
+from bandmodule.io.cf import grid_coordinates
+from bandmodule.table.file import SHIPPED
+from tests.cli.test_apply import applied
+from tests.io.test_spectra import DATASET
+from tests.io.test_writer import GRIDS, TIMES
+
+
+def maps(grid):
+    places, dims = grid_coordinates(grid)
+    ramp = np.arange(1.0, 7).reshape(grid.shape)
+    fields = {
+        "significant_height": ramp,
+        "directional_spread": 9 * ramp,
+        "stress_x": 3 * ramp,
+        "stress_y": -4 * ramp,
+    }
+    fields |= {
+        "broken_diameter": 40 * ramp,
+        "concentration": (ramp - 1) / 5,
+        "flags": (ramp == 6) * Flag.LAND,
+    }
+    return places.assign({name: (dims, values) for name, values in fields.items()})
+
+
+def plotted(path, *options):
+    picture = path.parent / "picture.png"
+    assert main(["plot", str(path), "-o", str(picture), *options]) == 0
+    return imread(picture)
+
+
+def coloured(pixels):
+    return (np.ptp(pixels[..., :3], axis=-1) > 0.1).mean()
+
+
+@pytest.mark.parametrize("kind", GRIDS)
+def test_maps_show_each_cells_value_on_any_grid(kind):
+    figure = Figure()
+    draw_maps(figure, maps(GRIDS[kind]))
+    height, _, stress, broken = (
+        panel.collections[0].get_array().filled(np.nan).ravel() for panel in figure.axes
+    )
+    np.testing.assert_array_equal(height, [1, 2, 3, 4, 5, np.nan])
+    np.testing.assert_allclose(stress, 5 * height)
+    np.testing.assert_array_equal(broken, [np.nan, 80, 120, 160, 200, np.nan])
+
+
+def test_a_run_at_a_chosen_time_under_a_name_that_is_not_mathematics(tmp_path):
+    run = maps(GRIDS["mesh"])
+    run["significant_height"] = run.significant_height * xr.DataArray([0, 1, 1, 1], {"time": TIMES})
+    run.to_netcdf(path := tmp_path / "$x^^{$.nc")
+    last = plotted(path)
+    assert coloured(last) > 0.1 and np.abs(last - plotted(path, "--time", "0")).mean() > 0.002
+
+
+def test_a_table(tmp_path):
+    (tmp_path / "table.nc").write_bytes(SHIPPED.read_bytes())
+    assert coloured(plotted(tmp_path / "table.nc")) > 0.01
+
+
+@pytest.mark.parametrize("shape", ["series", "lone", "grid"])
+def test_the_output_of_apply(shape, tmp_path):
+    grid = DATASET.set_index(site=["lat", "lon"]).unstack()
+    {"series": DATASET, "lone": DATASET.isel(time=0, site=0), "grid": grid}[shape].to_netcdf(
+        tmp_path / "in.nc"
+    )
+    applied(tmp_path / "in.nc")
+    assert coloured(plotted(tmp_path / "in_out.nc")) > 0.01
+
+
+def test_mistakes_are_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    DATASET.to_netcdf("in.nc")
+    for options, cause in (
+        ("in.nc -o a.png", "not a table, nor the output"),
+        ("in.nc -o a.png --time 3", "from 0 to 2"),
+        ("in.nc -o a.doc", "must end in"),
+        ("absent.nc -o a.png", "No such file"),
+    ):
+        assert main(["plot", *options.split()]) == 2
+        assert cause in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]
