@@ -16,10 +16,8 @@ from bandmodule.cells.lanes import (
     exponential,
     get,
     in_lanes,
-    larger,
     put,
     root,
-    smaller,
     transposed,
     zero,
 )
@@ -62,7 +60,8 @@ class Kernel(NamedTuple):
     blended: NDArray[np.float32]  # [lane, entry]
     thinned: NDArray[np.float32]  # [lane, factor]
     blocks: Array  # [pair · (through even, through odd, back even, back odd), lane]
-    passing: Array  # [angle, lane]; √(1 - r)
+    refused: Array  # [angle, lane]; r
+    passing: Array  # [angle, lane]; 1 - r
     folded: Array  # [angle · (forwards even, forwards odd, backwards even, backwards odd), lane]
     factor: Array  # [angle · (through, back), lane]
 
@@ -90,6 +89,7 @@ def make_kernel(medium: Medium) -> Kernel:
         blended=np.zeros((WIDTH, ladder.shape[1]), dtype=np.float32),
         thinned=np.zeros((WIDTH, factors.shape[1]), dtype=np.float32),
         blocks=np.zeros((2 * m * (m + 1), WIDTH)),
+        refused=np.zeros((m, WIDTH)),
         passing=np.zeros((m, WIDTH)),
         folded=np.zeros((4 * m, WIDTH)),
         factor=np.zeros((2 * m + 2, WIDTH)),
@@ -207,30 +207,41 @@ def _put_both(leaving: Array, m: int, angle: int, row: int, even: Any, odd: Any)
 def add_edges(
     kernel: Kernel, group: int, local: Array, cover: float, width: float, lossy_width: float, leaving: Array
 ) -> None:
-    """Fill ``passing``, and the unscattered and mirrored shares of ``leaving``."""
+    """Fill ``passing`` and the unscattered and mirrored shares of ``leaving``; add what scatters again."""
     m = kernel.weights.size
     for i in range(m):
         phase = get(kernel.wavenumber, group) * (width * kernel.cosines[i])
         apart = 2.0 * phase * phase
         odds = cover**2 * exponential(get(local, ODDS + i)) * apart / root(1.0 + apart * apart)
-        put(kernel.factor, i, odds)
-        put(kernel.passing, i, 1.0 / root(1.0 + odds))
+        put(kernel.passing, i, 1.0 / (1.0 + odds))
+        put(kernel.refused, i, odds * get(kernel.passing, i))
+    all_through = all_back = zero() + 1e-300
     for i in range(m):
-        scattered, kept = zero(), zero()
+        scattered = held_through = held_back = zero()
         for j in range(m):
-            both = get(kernel.blocks, kernel.pairs[i, j]) + get(kernel.blocks, kernel.pairs[i, j] + 2)
-            scattered += both
-            kept += both * get(kernel.passing, j)
-        odds, per_weight = get(kernel.factor, i), 1 / kernel.weights[i]
-        unscattered = (1.0 - scattered * per_weight) / (1.0 + 2.0 * odds)
-        mirrored = larger(1.0 - unscattered - kept * get(kernel.passing, i) * per_weight, 0.0)
+            through, back = get(kernel.blocks, kernel.pairs[i, j]), get(kernel.blocks, kernel.pairs[i, j] + 2)
+            scattered += through + back
+            held_through += through * get(kernel.refused, j)
+            held_back += back * get(kernel.refused, j)
+        passing, refused = get(kernel.passing, i), get(kernel.refused, i)
+        put(kernel.factor, 2 * i, held_through)
+        put(kernel.factor, 2 * i + 1, held_back)
+        all_through, all_back = all_through + passing * held_through, all_back + passing * held_back
+        scattered *= 1 / kernel.weights[i]
+        between_edges = (1.0 - scattered) / (1.0 + refused)
+        unscattered, mirrored = passing * between_edges, refused * (2.0 * between_edges + scattered)
         if kernel.factors.size:
             survives = exponential(get(kernel.loss_rate, group) * (-lossy_width / kernel.cosines[i]))
-            near_edge = smaller(mirrored, odds / (1.0 + odds))
             unscattered *= survives
-            mirrored = near_edge + (mirrored - near_edge) * survives * survives
+            mirrored = refused + (mirrored - refused) * survives * survives
         _put_both(leaving, m, i, side.UNSCATTERED, unscattered, 0.0)
         _put_both(leaving, m, i, side.MIRRORED, mirrored, 0.0)
+    for way, every in enumerate((all_through, all_back)):
+        for i in range(m):
+            share, row = get(kernel.factor, 2 * i + way) / every, kernel.pairs[i, 0] + 2 * way
+            for j in range(i + 1):
+                again = share * get(kernel.factor, 2 * j + way)
+                put(kernel.blocks, row + 4 * j, get(kernel.blocks, row + 4 * j) + again)
 
 
 @inlined

@@ -33,7 +33,7 @@ _RATE_TERMS, _EDGE_TERMS = 5, 3
 _SPREADS = np.array([10.0, 1.5, 1.0, 0.7, 0.5, 1.5, 0.7, 0.5])
 _FLOOR = 0.1  # share added evenly to the independent floes' pattern, whose zeros multiple scattering fills
 _COUNTS = 300.0  # the measured kernels weigh as a histogram of this many counts
-_SHARE_ERROR = 0.005  # the reflected share is matched to about this
+_SHARE_ERRORS = np.array([0.02, 0.005])  # the reflected shares of the two seas are matched to about this
 _ITERATIONS = 12
 _BATCH = 256
 _TINY = 1e-30
@@ -72,20 +72,20 @@ def edge_reflectivity(node: Node, concentration: float) -> Array:
     return np.maximum(abs(back / np.maximum(abs(forward + root), abs(forward - root))) ** 2, _TINY)
 
 
-def _sea(m: int) -> Array:
-    """The density of a cos² sea of unit flux on one side of the normal."""
-    density = mean_cosines(m) ** 2
-    return density / (density @ flux_weights(m))
+def _seas(m: int) -> Array:
+    """The densities [angle, sea] of an isotropic and a cos² sea, of unit flux on one side of the normal."""
+    densities = mean_cosines(m)[:, None] ** [0, 2]
+    return densities / (flux_weights(m) @ densities)
 
 
 def _entries(blocks: Array, mirrored: Array) -> Array:
-    """What is compared: the fluxes of the blocks and of the mirror, then the reflected share.
+    """What is compared: the fluxes of the blocks and of the mirror, then the reflected shares.
 
     The transmission's diagonal is left out: it follows from the others by conservation.
     """
     m = mirrored.shape[-1]
     mirror = mirrored * flux_weights(m)
-    share = (blocks[:, [BACK, BACK_REVERSED]].sum(axis=(1, 2)) + mirror) @ _sea(m)
+    share = (blocks[:, [BACK, BACK_REVERSED]].sum(axis=(1, 2)) + mirror) @ _seas(m)
     compared = np.ones((4, m, m), dtype=bool)
     compared[0] = ~np.eye(m, dtype=bool)
     return np.column_stack([blocks[:, compared], mirror, share])
@@ -128,14 +128,14 @@ def _predict(measured: _Measured, coefficients: Array) -> Array:
 
 def _variances(predicted: Array, m: int) -> Array:
     """As of counts: in proportion to the entry. The mirror is measured above a diffuse background."""
-    diffuse, mirror, share = np.split(predicted + _TINY, [-m - 1, -1], axis=1)
+    diffuse, mirror, share = np.split(predicted + _TINY, [-m - 2, -2], axis=1)
     total = diffuse.sum(axis=1, keepdims=True)
     mirror = mirror + 0.02 * total * flux_weights(m)
     return np.column_stack(
         [
             (diffuse + 0.02 * total / diffuse.shape[1]) * total / _COUNTS,
             mirror * (mirror + total * flux_weights(m)) * m / _COUNTS,
-            (_SHARE_ERROR * share * np.maximum(1 - share, 0.05)) ** 2,
+            (_SHARE_ERRORS * share * np.maximum(1 - share, 0.05)) ** 2,
         ]
     )
 
@@ -151,7 +151,7 @@ def _fit(measured: _Measured) -> tuple[Array, Array, Array]:
             np.stack([_predict(measured, coefficients + nudge) - predicted for nudge in nudges], 1) / 1e-3
         )
         weights = 1 / _variances(predicted, m)
-        weights[:, -1] *= iteration >= _ITERATIONS // 2  # the share waits until the shape is near
+        weights[:, -2:] *= iteration >= _ITERATIONS // 2  # the shares wait until the shape is near
         weighted = slopes * weights[:, None]
         pull = weighted @ (measured.values - predicted)[..., None] - (coefficients / _SPREADS**2)[..., None]
         step = np.linalg.solve(weighted @ slopes.mT + np.diag(_SPREADS**-2), pull)[..., 0]

@@ -148,18 +148,23 @@ def with_edges(blocks: Array, odds: Array, phase: ArrayLike) -> tuple[Array, Arr
 
     ``odds`` [..., i] is r/(1 - r) for one edge of reflectivity r, and ``phase`` is the width times the
     wavenumber: the two mirrors cancel in a band much narrower than a wavelength. The unscattered wave
-    meets both edges. Scattered waves are scaled by √(1 - r) on entering and on leaving, and the rest is
-    mirrored, which keeps reciprocity and conserves flux. There is no dissipation.
+    meets both edges. Scattered waves are scaled by 1 - r on entering and on leaving. What is refused
+    entry is mirrored. What is held inside, e = Σ_j K_ij r_j, is scattered again and leaves on the same
+    side in proportion to e, which keeps reciprocity and conserves flux. There is no dissipation.
     """
     m = odds.shape[-1]
     weights = flux_weights(m)
     apart = 2 * (np.asarray(phase)[..., None] * mean_cosines(m)) ** 2
     odds = odds * apart / np.hypot(1, apart)
-    passing = 1 / np.sqrt(1 + odds)
-    unscattered = np.maximum(0, 1 - blocks.sum(axis=(-3, -1)) / weights) / (1 + 2 * odds)
-    blocks = blocks * passing[..., None, :, None] * passing[..., None, None, :]
-    mirrored = np.maximum(0, 1 - unscattered - blocks.sum(axis=(-3, -1)) / weights)
-    return blocks, unscattered, mirrored
+    passing = 1 / (1 + odds)
+    scattered = blocks.sum(axis=(-3, -1)) / weights
+    unscattered = np.maximum(0, 1 - scattered) / (1 + 2 * odds)
+    held = np.einsum("...ij,...j->...i", blocks, (odds * passing)[..., None, :])
+    passing = passing[..., None, :]
+    held = passing * (held + held[..., [THROUGH_REVERSED, THROUGH, BACK_REVERSED, BACK], :])
+    again = held[..., None] * (held / (2 * held.sum(axis=-1, keepdims=True) + 1e-300))[..., None, :]
+    mirrored = odds * (2 * unscattered + scattered / (1 + odds))
+    return passing[..., None] * blocks * passing[..., None, :] + again, unscattered, mirrored
 
 
 def unfold(kept: Array, reversed_: Array, diagonal: ArrayLike = 0.0) -> Array:
