@@ -30,7 +30,10 @@ class Fluxes:
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """Shares [out, in] of the flux in each bin; ``specular`` is the mirror's part of the diagonal."""
+    """Shares [out, in] of the flux in each bin; ``specular`` is the mirror's part of the diagonal.
+
+    It is measured above the diffuse level, so where there is little mirror, noise can make it negative.
+    """
 
     reflection: NDArray[np.float64]
     transmission: NDArray[np.float64]
@@ -56,7 +59,7 @@ def bin_fluxes(realisations: Sequence[Fluxes], bins: int) -> Kernels:
         _balanced(part + part[::-1, ::-1], total * widths) / widths + np.diag(all_of_it - total)
         for part, total, all_of_it in zip(diffuse, scattered, whole, strict=True)
     ]
-    return Kernels(kernels[0], kernels[1], whole[0] - scattered[0])
+    return Kernels(kernels[0], kernels[1], whole[0] - shares[2])
 
 
 def diffuse_part(flux: NDArray[np.float64], sines: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -5,6 +5,7 @@ at sin θ = -1 + 2 (m + u)/M. Over the realisations u, the width and the roundin
 each fill their range evenly, however early the ensemble stops.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,8 +45,7 @@ class Ensemble:
 
     def shares(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The means and the standard errors of the three figures of `sea_shares`."""
-        each = np.array([sea_shares(fluxes) for fluxes in self.fluxes])
-        return each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(len(each))
+        return _mean_and_error(self.fluxes, [sea_shares(fluxes) for fluxes in self.fluxes])
 
     def relative_error(self) -> float:
         """The relative standard error of the reflected share of a cos² sea."""
@@ -60,7 +60,7 @@ def sea_densities(angles: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def sea_shares(fluxes: Fluxes) -> NDArray[np.float64]:
-    """Over the incoming flux: that reflected of each of the two seas, and the oblique one's transmitted sine."""
+    """Over the incoming flux: what each sea has reflected, and the oblique one's transmitted sine."""
     shares = np.zeros(3)
     for sines in (fluxes.sines, -fluxes.sines):  # a band's mirror image is as likely as the band
         seas = sea_densities(np.arcsin(sines))
@@ -78,7 +78,7 @@ def average_bands(
     """
     shifts = np.random.default_rng(seed).random(3)
     length = cell.channels * cover.wavelength / 2
-    fluxes, widths, reflected = [], [], []
+    fluxes, widths, shares = [], [], []
     for number in range(most):
         across, rounding = (shifts[1:] + number * _STRIDES) % 1
         widths.append(cell.width + cell.spread * (2 * across - 1))
@@ -93,11 +93,11 @@ def average_bands(
         else:
             solved = solve_endless(x, y, kinds, cover.radii, cover.leading, *wave, single_precision=True)
             fluxes.append(_fluxes(solved))
-        reflected.append(sea_shares(fluxes[-1])[0])
-        if number + 1 >= fewest and np.std(reflected, ddof=1) < (
-            tolerance * np.mean(reflected) * np.sqrt(number + 1)
-        ):
-            break
+        shares.append(sea_shares(fluxes[-1]))
+        if number + 1 >= fewest:
+            mean, error = _mean_and_error(fluxes, shares)
+            if error[0] < tolerance * mean[0]:
+                break
     return Ensemble(tuple(fluxes), float(np.mean(widths)))
 
 
@@ -118,6 +118,15 @@ def place_floes(
         f"floes up to {2 * cover.radii[-1]:g} m across cannot be packed to concentration "
         f"{cover.concentration:.3g}"
     )
+
+
+def _mean_and_error(
+    fluxes: Sequence[Fluxes], values: Sequence[NDArray[np.float64]]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The variance is that between neighbours in u: what changes smoothly with u is not noise."""
+    ordered = np.array(values)[np.argsort([each.sines[0] for each in fluxes])]
+    variance = np.mean(np.diff(ordered, axis=0) ** 2, axis=0) / 2
+    return ordered.mean(axis=0), np.sqrt(variance / len(ordered))
 
 
 def _halving(number: int) -> float:

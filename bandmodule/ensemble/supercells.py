@@ -19,7 +19,7 @@ from bandmodule.ensemble.cover import Cover
 from bandmodule.ensemble.endless_average import Supercell
 from bandmodule.errors import InputError
 
-_CHEAP = 350  # unknowns; a smaller solve costs hardly less, and is noisier
+_CHEAP = 400  # unknowns; a smaller solve costs hardly less, and is noisier
 _FEW_FLOES = 40
 _MOST_FLOES = 300_000  # in single scattering
 _LONGEST = 600  # channels; cheap cells grow no longer than this
@@ -67,7 +67,9 @@ def _cell(cover: Cover, width: float, length: float) -> Supercell:
 def _shapes(cover: Cover) -> list[Supercell]:
     """Cells for multiple scattering, from the best to the least that is sound."""
     wavelength, diameter = cover.wavelength, 2 * cover.radii[-1]
-    width = max(3 * diameter, min(max(6 * diameter, wavelength), 2 / cover.transport_rate()))
+    # Dense, nearly equal floes scatter so little inside that a narrow band shows only its ragged edges.
+    ample = max(6 * diameter, wavelength, 32 * cover.radii[0] * cover.concentration**2)
+    width = max(3 * diameter, min(ample, 2 / cover.transport_rate()))
     narrowest = max(1.5 * diameter, min(width, 8 * cover.radii[0]))
     widths = np.geomspace(width, narrowest, 25)
     lengths = np.geomspace(max(5 * wavelength, 4 * diameter), max(3 * wavelength, 2.5 * diameter), 25)
