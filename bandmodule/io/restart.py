@@ -12,6 +12,7 @@ from bandmodule.cells.bins import Bins
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import InputError
 from bandmodule.files import PathLike, replacing
+from bandmodule.io.blocks import block_sizes
 from bandmodule.io.netcdf import open_netcdf
 from bandmodule.version import __version__
 
@@ -61,12 +62,12 @@ class Setup:
 
 def _store(group: netCDF4.Group, arrays: State) -> None:
     for name, values in arrays.items():
-        dim = group.createDimension(f"{name}_item", values.size)
-        chunk = min(values.size, _CHUNK)
+        dims = [group.createDimension(f"{name}_{axis}", size) for axis, size in enumerate(values.shape)]
+        chunks = block_sizes(dict(enumerate(np.maximum(values.shape, 1))), _CHUNK).values()
         variable = group.createVariable(
-            name, values.dtype, (dim,), fill_value=False, fletcher32=True, chunksizes=(chunk,)
+            name, values.dtype, dims, fill_value=False, fletcher32=True, chunksizes=tuple(chunks)
         )
-        variable[:] = values.reshape(-1)
+        variable[:] = values
 
 
 def write_restart(path: PathLike, state: State, time: float, setup: Setup) -> None:
@@ -100,9 +101,9 @@ def _difference(file: netCDF4.Dataset, like: State, setup: Setup) -> str | None:
         if file.getncattr(name) != label:
             return f"its {name.replace('_', ' ')} is {file.getncattr(name)}, not {label}"
     for name, values in setup.arrays.items():
-        stored, values = file["setup"][name], values.reshape(-1)
+        stored = file["setup"][name]
         slack = _ROUNDING * np.nanmax(np.abs(values), initial=0)
-        if stored.size != values.size or not np.allclose(stored[:], values, 0, slack, equal_nan=True):
+        if stored.shape != values.shape or not np.allclose(stored[:], values, 0, slack, equal_nan=True):
             return f"it differs in its {name.replace('_', ' ')}"
     for name, values in like.items():
         if (dtype := file["state"][name].dtype) != values.dtype:
@@ -111,14 +112,14 @@ def _difference(file: netCDF4.Dataset, like: State, setup: Setup) -> str | None:
 
 
 def read_restart(path: PathLike, like: State, setup: Setup) -> tuple[dict[str, NDArray[Any]], float]:
-    """The state, with the names and shapes of ``like``, and its time (s)."""
+    """The state, with the names and types of ``like``, and its time (s)."""
     with open_netcdf(path) as file:
         file.set_auto_maskandscale(False)
         try:
             _check_format(file, path)
             if difference := _difference(file, like, setup):
                 raise InputError(f"the restart file {path} is of another run than this: {difference}")
-            state = {name: file["state"][name][:].reshape(values.shape) for name, values in like.items()}
+            state = {name: file["state"][name][:] for name in like}
             return state, float(file["time"][...])
         except InputError:
             raise

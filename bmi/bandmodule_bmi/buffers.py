@@ -35,7 +35,7 @@ def flat_numbers(src: ArrayLike, count: int, name: str) -> NDArray[Any]:
     if values.ndim and values.size != count:
         raise InputError(f"{values.size} values were given for {name}; there must be {count}")
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
+        values = np.where(values.mask, np.nan, values.data)
     return values.reshape(-1)
 
 

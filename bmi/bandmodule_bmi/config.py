@@ -15,13 +15,13 @@ from bandmodule.cells.physics import Physics
 from bandmodule.cells.threads import thread_count
 from bandmodule.errors import InputError
 from bandmodule.files import check_writable
+from bandmodule.memory import require_bytes
 from bandmodule.settings import Section
 from bandmodule_bmi.domain import read_domain
-from bandmodule_bmi.memory import memory_limit
 
 NO_END = sys.float_info.max  # BMI's end time for a run that has none
 
-_PRECISIONS = {"double": np.float64, "single": np.float32}
+_PRECISIONS: dict[str, type[np.floating]] = {"double": np.float64, "single": np.float32}
 _SECTIONS = ("time", "grid", "spectrum", "physics", "ice", "units", "restart")
 _SECTIONS_OF_RUN = ("forcing", "output")  # left for ``bandmodule run``, so that one file serves both
 _BYTES_PER_CELL = 250  # the grid and the fields other than spectra
@@ -113,16 +113,12 @@ def parse_config(
         bins = _bins(top.section("spectrum"))
 
     shape = bins.frequencies.size, bins.directions.size
-    spectra = (2 if mode == "source" else 3) * (2 if "spectrum" in units else 1)
+    spectra = (3 if mode == "band" else 2) * (2 if "spectrum" in units else 1)
     cell_bytes = spectra * math.prod(shape) * np.dtype(dtype).itemsize + _BYTES_PER_CELL
 
     def check_size(cells: int) -> None:
-        if cells * cell_bytes > (limit := memory_limit()):
-            raise InputError(
-                f"{top.source}: a grid of {cells:,} cells with {shape[0]} frequencies and {shape[1]} "
-                f"directions needs {cells * cell_bytes / 1e9:.3g} GB of memory, and there is "
-                f'{limit / 1e9:.3g} GB; use precision = "single", or give each rank a tile'
-            )
+        work = f"a grid of {cells:,} cells with {shape[0]} frequencies and {shape[1]} directions"
+        require_bytes(cells * cell_bytes, work, 'Use precision = "single", or give each MPI rank a tile')
 
     grid, spacing = read_domain(top.section("grid"), grid, check_size)
     return Config(

@@ -19,7 +19,7 @@ def _array_at(address: int, count: int, dtype: DTypeLike) -> Array:
     if count < 0 or (count and not address):
         raise InputError("an array is NULL, or its length is negative")
     memory = (ctypes.c_char * (count * np.dtype(dtype).itemsize)).from_address(address)
-    return np.frombuffer(memory, dtype)
+    return np.frombuffer(memoryview(memory), dtype)
 
 
 class EmbeddedBmi(BandBmi):

@@ -1,6 +1,7 @@
 """A run in progress: the stepping core, the host's buffers and the clock."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.model import Model
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.files import PathLike
 from bandmodule.io.restart import Setup, read_restart, write_restart
 from bandmodule.io.units import convert
@@ -45,6 +46,7 @@ class Simulation:
             {**self._scales},
         )
         percent = math.isclose(self._scales.get("concentration", 1.0), 0.01)
+        self._percent_unconfirmed = percent
         if percent:  # which the core reads itself
             del self._scales["concentration"]
         self.model = Model(
@@ -75,10 +77,27 @@ class Simulation:
                 else:
                     np.divide(core, scale, out=host)
 
+    def _confirm_percent(self) -> None:
+        """Look once at the first ice of a host that declares percent."""
+        cover = self.buffers["concentration"]
+        most = cover.max(where=self.config.grid.sea & (cover <= 101), initial=0)  # more is fill
+        self._percent_unconfirmed = most == 0
+        if 0 < most <= 1.01:
+            warnings.warn(
+                f"the concentration is declared in percent, but is at most {most:g}: is it a fraction?",
+                BandmoduleWarning,
+                stacklevel=2,
+            )
+
     def _step(self, seconds: float, then: float) -> None:
+        if self._percent_unconfirmed:
+            self._confirm_percent()
         self._convert("in")
         self.model.step(seconds)
         self._convert("out")
+        if scale := self._scales.get("floe_diameter"):  # the one input that a step may lower
+            host, core = self.buffers["floe_diameter"], self._fields["floe_diameter"]
+            np.divide(core, scale, out=host, where=core < host * scale)
         before, self.time = self.time, then
         path, every = self.config.restart_to, self.config.restart_every
         slack = _ROUNDING * self.config.step

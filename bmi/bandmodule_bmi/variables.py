@@ -27,11 +27,23 @@ def _spectrum(field: str, intent: str, note: str, modes: tuple[str, ...]) -> Var
     return Variable(name, field, intent, DENSITY, note, SPECTRA, modes)
 
 
+def _budget(term: str, quantity: str, note: str) -> Variable:
+    return Variable(
+        f"model_domain_water_wave__{quantity}", f"energy_{term}", "out", "J", note, SCALAR, ("propagate",)
+    )
+
+
 VARIABLES = (
     _spectrum("incoming", "in", "starts at 0", MODES),
     Variable("sea_ice__area_fraction", "concentration", "in", "1", "starts at 0"),
     Variable("sea_ice__thickness", "thickness", "in", "m", "the floes' own; starts at 0"),
-    Variable("sea_ice_floe__max_of_diameter", "floe_diameter", "in", "m", "starts at 300 m"),
+    Variable(
+        "sea_ice_floe__max_of_diameter",
+        "floe_diameter",
+        "in",
+        "m",
+        "starts at 300 m; in propagate mode, break-up lowers it",
+    ),
     Variable(
         "sea_ice_band__width",
         "width",
@@ -110,6 +122,10 @@ VARIABLES = (
         needs_breakup=True,
     ),
     Variable("model_grid_cell__status_flags", "flags", "out", "1", "int32; a sum of status bits"),
+    _budget("in", "time_integral_of_energy_inflow_rate", "all that has entered the ice"),
+    _budget("out", "time_integral_of_energy_outflow_rate", "all that has left it"),
+    _budget("dissipated", "time_integral_of_energy_dissipation_rate", "all that it has absorbed"),
+    _budget("stored", "energy", "what it holds: in, less out and dissipated"),
 )
 
 

@@ -68,6 +68,23 @@ static PyStatus start_interpreter(const char *python) {
     return status;
 }
 
+/* Most hosts link a NetCDF or HDF5 library of their own. Python's netCDF4 brings other versions under
+ * the same names, and crashes if it is bound to a mixture; so have it prefer its own. */
+static int import_netcdf_apart(void) {
+    if (!dlsym(RTLD_DEFAULT, "nc_open") && !dlsym(RTLD_DEFAULT, "H5open")) return 1;
+    static const char source[] =
+        "import os, sys, numpy\n"
+        "flags = sys.getdlopenflags()\n"
+        "sys.setdlopenflags(flags | getattr(os, 'RTLD_DEEPBIND', 0))\n"
+        "try: import netCDF4\n"
+        "finally: sys.setdlopenflags(flags)\n";
+    PyObject *names = PyDict_New();
+    PyObject *result = names ? PyRun_String(source, Py_file_input, names, names) : NULL;
+    Py_XDECREF(result);
+    Py_XDECREF(names);
+    return !PyErr_Occurred();
+}
+
 static PyObject *import_component(void) {
     /* The first import of signal takes over Ctrl-C, which belongs to the host. */
     struct sigaction interrupt;
@@ -76,6 +93,7 @@ static PyObject *import_component(void) {
     sigaction(SIGINT, &interrupt, NULL);
     if (!module) return NULL;
     Py_DECREF(module);
+    if (!import_netcdf_apart()) return NULL;
 
     module = PyImport_ImportModule("bandmodule_bmi.embedded");
     PyObject *found = module ? PyObject_GetAttrString(module, "EmbeddedBmi") : NULL;

@@ -1,0 +1,25 @@
+"""The table of variables, and the page that lists it."""
+
+from pathlib import Path
+
+from standard_names.standardname import is_valid_name
+
+from bandmodule.cells.model import MODES
+from bandmodule_bmi.variables import VARIABLES
+
+
+def row(variable):
+    modes = "all" if variable.modes == MODES else ", ".join(variable.modes)
+    modes = "with `breakup`" if variable.needs_breakup else modes
+    cells = f"`{variable.name}`", variable.intent, modes, variable.units, str(variable.grid), variable.note
+    return f"| {' | '.join(cells)} |"
+
+
+def test_the_names_are_standard_names():
+    assert [variable.name for variable in VARIABLES if not is_valid_name(variable.name)] == []
+
+
+def test_the_docs_list_the_table():
+    page = (Path(__file__).resolve().parents[2] / "docs" / "bmi.md").read_text(encoding="utf-8")
+    table = "\n".join(map(row, VARIABLES))
+    assert f"--- |\n{table}\n\n" in page, f"docs/bmi.md should list:\n{table}"
