@@ -29,6 +29,7 @@ SLOPED, TURNED, EMITTED = range(3)
 
 _NARROW, _WIDE = 0.8, 2.0  # the values of R between which the blend passes from one flux to the other
 _FAINTEST_MIRROR = 5e-4  # a weaker one is left out
+_CLEAR = 0.02  # optical depths well under this count as equal
 _TINY = 1e-300
 
 
@@ -46,6 +47,7 @@ class Cells(NamedTuple):
     """What the ice in each row does at its faces."""
 
     response: Array  # [row, axis, 3]
+    depths: Array  # [row, axis]; the width over the length in which waves lose direction or energy
     bevelled: Array  # [row]; how far a jutting corner is cut off
     mirror: Array  # [row, angle]; the square root of an edge's reflectivity
     mean_mirror: Array  # [row]; of that, over the flux of a diffuse sea
@@ -70,6 +72,7 @@ def set_response(cells: Cells, row: int, widths: Array, transport: float, loss: 
             lost = -np.expm1(-k)
             z, reaching = (r + a / 2) * lost / (2 - lost) / k, 2 * k * (1 - lost) / (lost * (2 - lost))
         z = max(z, 0.5)
+        cells.depths[row, axis] = (transport + loss) * widths[axis]
         cells.response[row, axis, SLOPED] = 1 - wide
         cells.response[row, axis, TURNED] = wide * (z - 0.5) / (z + 0.5)
         cells.response[row, axis, EMITTED] = wide * reaching / (z + 0.5)
@@ -84,23 +87,47 @@ def at_face(density: float, behind: float, ahead: float) -> float:
 
 
 @inlined
+def _contrast(depths: Array, axis: int, row: int, other: int, ice: int) -> float:
+    """From -1 where the other row is far the more opaque, to 1 where it is clear or imposed."""
+    own, beside = depths[row, axis], depths[other, axis]
+    return 1.0 if other >= ice else (own - beside) / (own + beside + _CLEAR)
+
+
+@inlined
+def _slope_weights(depths: Array, axis: int, behind: int, row: int, ahead: int, ice: int) -> tuple:
+    """The weights of the rise behind, of the rise ahead, and of the decay continued in its place.
+
+    A steady field changes with optical distance, so a clear cell holds what is at the face, half a cell
+    away. Downwind, such a cell only repeats what leaves, and an imposed one knows nothing of it.
+    """
+    downwind = _contrast(depths, axis, row, ahead, ice)
+    upwind = _contrast(depths, axis, row, behind, ice) if row < ice else -1.0
+    return 1 + upwind, 1 - abs(downwind), max(downwind, 0.0)
+
+
+@inlined
 def _sloped_flux(
-    faces: Faces, face: int, normal: complex, ring: Ring, now: Array, start: Array, most: float, flux: Array
+    faces: Faces,
+    face: int,
+    depths: Array,
+    normal: complex,
+    ring: Ring,
+    now: Array,
+    start: Array,
+    most: float,
+    flux: Array,
 ) -> None:
-    ice = faces.cells.size
+    ice, axis = faces.cells.size, faces.axis[face]
     a, b, c, d = faces.rows[face, 0], faces.rows[face, 1], faces.rows[face, 2], faces.rows[face, 3]
     far_low, low, high, far_high, low_start, high_start = now[a], now[b], now[c], now[d], start[b], start[c]
-    # An imposed spectrum holds at the face: it has no slope, and is only half a cell from the ice's centre.
-    low_scale = 0.0 if b >= ice else 2.0 if a >= ice else 1.0
-    high_scale = 0.0 if c >= ice else 2.0 if d >= ice else 1.0
-    edge = max(b, c) >= ice
+    up, down = _slope_weights(depths, axis, a, b, c, ice), _slope_weights(depths, axis, d, c, b, ice)
     for p in range(flux.size):
         speed = normal.real * ring.cosines[p] + normal.imag * ring.sines[p]
-        upwards = low[p], low_scale * (low[p] - far_low[p]), high[p] - low[p], low_start[p]
-        downwards = high[p], high_scale * (high[p] - far_high[p]), low[p] - high[p], high_start[p]
-        density, behind, ahead, held = upwards if speed > 0 else downwards
-        if edge:  # what is imposed downwind says nothing of the waves that leave: continue their decay
-            ahead = behind * density / (density - min(behind, 0.0) + _TINY)
+        rise = high[p] - low[p]
+        upwards = low[p], up[0] * (low[p] - far_low[p]), up[1] * rise, up[2], low_start[p]
+        downwards = high[p], down[0] * (high[p] - far_high[p]), -down[1] * rise, down[2], high_start[p]
+        density, behind, ahead, continued, held = upwards if speed > 0 else downwards
+        ahead += continued * behind * density / (density - min(behind, 0.0) + _TINY)
         flux[p] = speed * min(max(at_face(density, behind, ahead), 0.0), most * held)
 
 
@@ -146,7 +173,7 @@ def face_flux(
     """
     low, high, axis = faces.rows[face, 1], faces.rows[face, 2], faces.axis[face]
     normal = faces.normal[face] + faces.bevel[face] * cells.bevelled[min(low, high)]
-    _sloped_flux(faces, face, normal, ring, now, start, most, flux)
+    _sloped_flux(faces, face, cells.depths, normal, ring, now, start, most, flux)
     if min(cells.response[low, axis, SLOPED], cells.response[high, axis, SLOPED]) < 1:
         means = _mean(low, now, start, most), _mean(high, now, start, most)
         _turn_back(cells.response[low, axis], cells.response[high, axis], *means, normal, ring, flux)

@@ -60,7 +60,9 @@ def make_work(faces: Faces, directions: int, mirror_angles: int) -> Work:
     response = np.zeros((rows, 2, 3))
     response[..., SLOPED] = 1
     return Work(
-        cells=Cells(response, np.zeros(rows), np.zeros((rows, mirror_angles)), np.zeros(rows)),
+        cells=Cells(
+            response, np.zeros((rows, 2)), np.zeros(rows), np.zeros((rows, mirror_angles)), np.zeros(rows)
+        ),
         waves=np.zeros((rows, directions)),
         middle=np.zeros((rows, directions)),
         carried=np.empty((ice, directions)),

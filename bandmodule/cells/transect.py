@@ -1,0 +1,177 @@
+"""The steady waves along a line of differing cells, each an endless band, by adding their kernels.
+
+The line is a stack of layers: the inside of each cell, and a mirror of reflectivity (√r₁ - √r₂)² wherever
+the ice changes. If all that lies beyond a layer reflects B, and the layer has kernels R and T, then
+
+    S = (I - R B)⁻¹ T    carries the forward flux across it, and    B' = R + T B S.
+
+Waves that have only been mirrored keep their sine, so they are followed apart and stay in the caller's
+own bins; only the scattered rest is resolved on the table's.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bandmodule.cells.bins import make_bins
+from bandmodule.cells.flags import Flag
+from bandmodule.cells.ice import Ice
+from bandmodule.cells.medium import Medium
+from bandmodule.cells.moments import Field, inspect
+from bandmodule.cells.segments import Segments, cut, make_segments
+from bandmodule.compiled import compiled
+from bandmodule.errors import InputError
+from bandmodule.table import slab
+from bandmodule.table.slab import Array
+
+_MISSING = int(Flag.MISSING)
+_CLEAR = 1e-14  # an optical width under this does nothing
+_OPAQUE = 1e7  # more scattering lengths than this let nothing more through, but rounding would
+_MOST_VALUES = 2**30  # in the result
+
+
+def _stretches(icy: NDArray[np.bool_], widths: Array) -> Array:
+    """For each ice cell, the width of the unbroken ice that it lies in."""
+    stretch = np.cumsum(~icy)
+    return np.bincount(stretch, widths * icy)[stretch][icy]
+
+
+def _insides(rates: Array, loss: Array, widths: Array) -> Array:
+    """[cell, (R, T), (all, unscattered), out, in] for the flux in the table's bins."""
+    n = rates.shape[1] - 1
+    kernels = np.zeros((widths.size, 2, 2, n, n))
+    kernels[:, 1] = np.eye(n)
+    extinction = slab.harmonic_rates(rates, 0) + loss
+    acts = extinction * widths > _CLEAR
+    if acts.any():
+        unit, optical = extinction[acts], np.minimum(extinction * widths, _OPAQUE)[acts]
+        blocks, direct = slab.slab_blocks(rates[acts] / unit[:, None], optical[:, None], loss[acts] / unit)
+        blocks, direct, nothing = blocks[:, 0], direct[:, 0], np.zeros_like(blocks[:, 0, 0])
+        kernels[acts, 0, 0] = slab.unfold(blocks[:, slab.BACK], blocks[:, slab.BACK_REVERSED])
+        kernels[acts, 1, 0] = slab.unfold(blocks[:, slab.THROUGH], blocks[:, slab.THROUGH_REVERSED], direct)
+        kernels[acts, 1, 1] = slab.unfold(nothing, nothing, direct)
+    return kernels
+
+
+def _layers(medium: Medium, ice: Ice, widths: Array, frequency: int) -> Array:
+    """The kernels of mirrors and insides in turn, with a mirror at either end."""
+    icy = ice.concentration > 0
+    stretches = _stretches(icy, widths)
+    rates, loss, edge = medium.rates(medium.place(ice, np.flatnonzero(icy), stretches), frequency)
+    clear = np.zeros((4, edge.shape[1], edge.shape[1]))
+    passed = slab.with_edges(clear, edge / (1 - edge), medium.wavenumber[frequency] * stretches)[1]
+    amplitudes = np.zeros((widths.size + 2, edge.shape[1]))
+    amplitudes[1:-1][icy] = np.sqrt((1 - passed) / (1 + passed))  # two such mirrors pass what the band's do
+    mirrors = np.diff(amplitudes, axis=0) ** 2
+
+    same = np.eye(2 * edge.shape[1])
+    layers = np.zeros((2 * widths.size + 1, 2, 2, *same.shape))
+    layers[::2, 0] = np.hstack([mirrors[:, ::-1], mirrors])[:, None, None] * same
+    layers[:, 1] = same - layers[:, 0]
+    layers[1::2][icy] = _insides(rates, loss, widths[icy])
+    return layers
+
+
+def _responses(layers: Array) -> Array:
+    """[point, (forwards, backwards), (scattered, unscattered), out, in]: densities for unit ones arriving."""
+    same = np.eye(layers.shape[-1])
+    beyond = np.zeros((len(layers) + 1, *layers.shape[2:]))
+    forwards = np.empty_like(beyond)
+    for j, (reflection, transmission) in reversed(list(enumerate(layers))):
+        forwards[j + 1] = np.linalg.solve(same - reflection @ beyond[j + 1], transmission)
+        beyond[j] = reflection + transmission @ beyond[j + 1] @ forwards[j + 1]
+    forwards[0] = same
+    for j in range(len(layers)):
+        forwards[j + 1] = forwards[j + 1] @ forwards[j]
+    points = [*range(0, len(layers) - 1, 2), len(layers)]  # before each mirror, but after the last
+    fluxes = np.stack([forwards[points], beyond[points] @ forwards[points]], axis=1)
+    fluxes[:, :, 0] -= fluxes[:, :, 1]
+    weights = np.diff(np.sin(np.linspace(-np.pi / 2, np.pi / 2, same.shape[0] + 1)))
+    return np.maximum(fluxes, 0) * weights / weights[:, None]
+
+
+@compiled
+def _respond(responses: Array, segments: Segments, rings: Array, normals: Array) -> Array:
+    """[sea, point, position] from the seas' rings at one frequency."""
+    out = np.zeros((rings.shape[0], responses.shape[0], rings.shape[1]))
+    arriving = np.empty(responses.shape[-1])
+    for sea in range(rings.shape[0]):
+        count = cut(segments, normals[sea])
+        arriving[:] = 0.0
+        for s in range(count):
+            arriving[segments.bins[s, 0]] += segments.shares[s, 0] * rings[sea, segments.bins[s, 1]]
+        for point in range(responses.shape[0]):
+            for way in range(2):
+                for s in range(count):
+                    own = segments.bins[s, 0]
+                    density = responses[point, way, 1, own, own] * rings[sea, segments.bins[s, 1]]
+                    for source in range(arriving.size):
+                        density += responses[point, way, 0, own, source] * arriving[source]
+                    out[sea, point, segments.bins[s, 1 + way]] += segments.shares[s, 1 + way] * density
+    return out
+
+
+@compiled
+def _known(seas: Field) -> NDArray[np.bool_]:
+    return np.array([inspect(seas[sea]) != _MISSING for sea in range(seas.shape[0])])
+
+
+def _check(ice: Ice, widths: Array, normal: float | None, values: int) -> None:
+    if widths.size == 0:
+        raise InputError("a transect needs at least one cell")
+    if ice.missing.any():
+        raise InputError(f"the ice of cell {ice.missing.argmax()} of the transect is missing or impossible")
+    if (wrong := ~((widths >= 0) & (widths < 1e9))).any():
+        raise InputError(f"cell {wrong.argmax()} of the transect has a width of {widths[wrong][0]:g} m")
+    if normal is not None and not np.isfinite(normal):
+        raise InputError(f"the bearing of a transect must be finite, not {normal}")
+    if values * (widths.size + 1) > _MOST_VALUES:
+        raise InputError(
+            "the spectra along this transect take over 8 GiB; give fewer seas or cells at a time"
+        )
+
+
+def steady_transect(
+    medium: Medium, incoming: ArrayLike, ice: Ice, widths: ArrayLike, normal: float | None
+) -> tuple[Array, NDArray[np.int32]]:
+    """The waves travelling both ways at the boundaries of a line of cells with calm water beyond it.
+
+    Parameters
+    ----------
+    incoming : array [..., frequency, column]
+        Seas in front of the first cell. Only what travels into the ice counts.
+    widths : array [cell]
+        m.
+    normal : float or None
+        The bearing from the first cell to the last, in degrees clockwise from north; None for each sea's
+        mean direction of travel.
+
+    Returns
+    -------
+    spectra : array [..., cell + 1, frequency, column]
+        In the units of ``incoming``; NaN for a sea that is missing.
+    flags : array [cell]
+    """
+    bins, table, widths = medium.bins, medium.table, np.asarray(widths, dtype=float)
+    _check(ice, widths, normal, np.size(incoming))
+    shape = np.shape(incoming)
+    seas = np.array(incoming, dtype=float, order="C").reshape(-1, *shape[-2:])
+    known = _known(seas)
+    rings = np.where(known[:, None, None], np.maximum(seas[..., bins.columns], 0), 0.0)
+    normals = np.angle(rings @ np.exp(1j * bins.angles) @ bins.frequency_widths)
+    if normal is not None:
+        normals[:] = np.radians(90 - normal % 360)
+
+    table_ring = np.linspace(0, 360, 2 * table.angle_bins, endpoint=False)
+    inside = Medium(table, make_bins(bins.frequencies, table_ring, "cartesian"), medium.physics)
+    segments = make_segments(bins, table.angle_bins)
+    spectra = np.empty((len(seas), widths.size + 1, *shape[-2:]))
+    for frequency in range(bins.frequencies.size):
+        responses = _responses(_layers(inside, ice, widths, frequency))
+        along = _respond(responses, segments, np.ascontiguousarray(rings[:, frequency]), normals)
+        spectra[:, :, frequency] = along[..., bins.positions]
+    spectra[~known] = np.nan
+
+    flags, cells = np.zeros(widths.size, dtype=np.int32), np.flatnonzero(ice.concentration)
+    held = medium.frequency_flags[rings.any(axis=(0, 2))]
+    flags[cells] = medium.place(ice, cells).flags | np.bitwise_or.reduce(held)
+    return spectra.reshape(*shape[:-2], *spectra.shape[1:]), flags
