@@ -8,7 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 
 _PROBE = "from mpi4py import MPI; raise SystemExit(MPI.COMM_WORLD.size != 2)"
-_PATIENCE = 20.0  # s; a cluster's launcher may wait for an allocation instead
+_PATIENCE = 45.0  # s; a cluster's launcher may wait for an allocation instead
 
 
 def _starts_two_ranks(launcher: str) -> bool:

@@ -50,7 +50,7 @@ def _dry_run(config: TableConfig, output: Path | None) -> None:
     held = table_memory(config, len(points))
     print(
         f"Estimated memory per rank: {cost.memory.max() / 1e6:.0f} MB, "
-        f"and {held / 1e6:.0f} MB more on the first"
+        f"and {np.ceil(held / 1e6):.0f} MB more on the first"
     )
     print(f"Ranks that it can keep busy: about {total / cost.seconds.max():.0f}")
     if done:

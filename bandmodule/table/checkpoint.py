@@ -78,7 +78,8 @@ def _records(lines: Iterable[bytes]) -> Iterator[dict[str, Any]]:
 def _refuse_another(header: dict[str, Any], path: Path, config: TableConfig) -> None:
     if header["version"] != __version__:
         raise InputError(
-            f"the checkpoint {path} is from bandmodule {header['version']}, not {__version__}. {_START_AFRESH}"
+            f"the checkpoint {path} is from bandmodule {header['version']}, not {__version__}. "
+            f"{_START_AFRESH}"
         )
     changed = set(header["configuration"].splitlines()) ^ set(config.to_toml().splitlines())
     if changed:

@@ -1,7 +1,10 @@
 import os
 import re
 import signal
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -197,6 +200,15 @@ def test_a_dry_run_counts_what_the_checkpoint_holds(solved, capsys):
     assert main([*BUILD, "--dry-run"]) == 0
     assert "holds 8 nodes; 0 core-hours are left" in capsys.readouterr().out
     assert not (solved / "t.nc").exists()
+
+
+def test_the_slurm_example_builds_its_table(solved, reference):
+    script = Path(__file__).parents[2] / "examples" / "slurm_build.sh"
+    cluster = (
+        'module() { :; }; srun() { while [[ $1 == --* ]]; do shift; done; "$@"; }; source "$0" c.toml t.nc'
+    )
+    subprocess.run(["bash", "-c", cluster, script], env=os.environ | {"VENV": sys.prefix}, check=True)
+    assert_same_table(solved, reference)
 
 
 def test_each_node_lands_at_its_own_place_in_the_file(reference):
