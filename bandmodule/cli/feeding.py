@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bandmodule.cells.geometry import Floats
 from bandmodule.cells.ice import DEFAULT_DIAMETER
 from bandmodule.cli.forcing import Forcing
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.geometry import Floats
 from bandmodule.io.ice import IceSeries
 from bandmodule.io.ice_file import IceFields
 from bandmodule.io.idealised import ParametricSea, ice_edge
@@ -23,6 +23,8 @@ from bandmodule_bmi.config import Config
 
 Fields = Mapping[str, NDArray[Any]]
 
+_ICE_EDGE = 0.15  # the concentration at which charts draw it
+
 
 @dataclass(frozen=True)
 class Feeder:
@@ -33,6 +35,7 @@ class Feeder:
     constants: Mapping[str, float]  # inputs that never change
     first_diameter: float  # m; of floes that have not broken
     evolve: bool
+    rim: NDArray[np.int64]  # the cells on the grid's edge, where ice keeps out a sea meant for open water
 
     def feed(self, fields: Fields, time: float, fresh: bool) -> None:
         """Set the inputs of the step that ends at ``time``; ``fresh`` if no step came before it."""
@@ -53,6 +56,8 @@ class Feeder:
             fields["incoming"][:] = fields["outgoing"]
         else:
             self.waves(fields["incoming"], time)
+        if self.rim.size and (ice.concentration == 0).any():
+            fields["incoming"][self.rim[ice.concentration[self.rim] >= _ICE_EDGE]] = 0
 
 
 def _finite(section: Section, key: str, default: float, least: float = -np.inf) -> float:
@@ -73,7 +78,7 @@ def _constant_ice(forcing: Forcing, config: Config) -> Callable[[float], IceFiel
         )
         share = ice_edge(config.grid, *shape)
     concentration, thickness = (forcing.section.number(key) for key in ("concentration", "thickness"))
-    ice = IceFields(concentration * share, thickness * (share > 0), None)
+    ice = IceFields(concentration * share, np.where(share > 0, thickness, 0.0), None)
     return lambda time: ice
 
 
@@ -107,10 +112,9 @@ def _file_ice(series: IceSeries, config: Config, start: float) -> Callable[[floa
 
     def ice(time: float) -> IceFields:
         concentration, thickness, diameter = series.at(start + time)
-        given = diameter is not None and series.options.floe_diameter is None  # a constant only starts a run
-        return IceFields(
-            taken(concentration, cells), taken(thickness, cells), taken(diameter, cells) if given else None
-        )
+        constant = series.options.floe_diameter is not None  # which only starts a run
+        sizes = None if diameter is None or constant else taken(diameter, cells)
+        return IceFields(taken(concentration, cells), taken(thickness, cells), sizes)
 
     return ice
 
@@ -127,6 +131,15 @@ def _waves(forcing: Forcing, config: Config, start: float) -> Callable[[NDArray[
     reach = _finite(section, "spectra_reach", 0, 0) if "spectra_reach" in section else None
     spectra = spectra_on_grid(waves.efth, config.grid, bins, site, reach)
     return lambda incoming, time: spectra.fill(incoming, start + time)
+
+
+def _rim(forcing: Forcing, config: Config) -> NDArray[np.int64]:
+    """Propagate mode takes waves in at the grid's edge, where a parametric sea must keep out of the pack."""
+    if config.mode != "propagate" or not isinstance(forcing.waves, ParametricSea):
+        return np.zeros(0, dtype=np.int64)
+    rim = np.ones(config.grid.shape, dtype=bool)
+    rim[(slice(1, -1),) * rim.ndim] = False
+    return np.flatnonzero(rim)
 
 
 def _check_span(forcing: Forcing, dates: Floats) -> None:
@@ -160,4 +173,5 @@ def make_feeder(forcing: Forcing, config: Config, times: Floats) -> Feeder:
         (dict.fromkeys(("width", "normal"), np.nan) if config.mode == "band" else {}) | constants,
         section.number("floe_diameter", DEFAULT_DIAMETER),
         section.flag("evolve", False),
+        _rim(forcing, config),
     )

@@ -109,7 +109,7 @@ def _ice_files(section: Section) -> list[Path]:
 
 
 def _spectra(section: Section, path: Path, stack: ExitStack) -> Spectra:
-    choices = {"format": FORMATS, "convention": CONVENTIONS}
+    choices = {"format": list(FORMATS), "convention": list(CONVENTIONS)}
     given = {
         name: section.choice(key, choices[name]) if name in choices else section.text(key)
         for name in ("format", "convention", "units", "variable")

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from bandmodule.cells.flags import Flag
+from bandmodule.cells.geometry import Floats
 from bandmodule.cli.feeding import Fields, make_feeder
 from bandmodule.cli.forcing import Forcing, open_forcing
 from bandmodule.cli.progress import progress
 from bandmodule.cli.run_output import run_output
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.files import check_writable
-from bandmodule.io.geometry import Floats
 from bandmodule.io.grid import has_sizes
 from bandmodule.io.spectra import Spectra
 from bandmodule.io.times import date_text
@@ -56,9 +56,10 @@ def _configuration(top: Section, forcing: Forcing) -> Config:
         raise top.error("time.end", "is missing, and the forcing has no last time to take it from")
     if not has_sizes(config.grid):
         if config.mode == "propagate" or (config.mode == "band" and "width" not in forcing.section):
-            raise top.error(
-                "[grid]", "is missing, and the forcing has only points; a band needs forcing.width"
+            needed = (
+                "a band then needs forcing.width" if config.mode == "band" else "waves cannot travel on them"
             )
+            raise top.error("[grid]", f"is missing, and the forcing has only points: {needed}")
         east = np.ones(config.grid.size, dtype=complex)
         config = replace(config, grid=replace(config.grid, step_x=east, step_y=1j * east))
     return config

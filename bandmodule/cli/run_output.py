@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from bandmodule.cells.bins import CONVENTIONS
+from bandmodule.cells.geometry import Floats
 from bandmodule.cli.feeding import Fields
 from bandmodule.io.cf import DIRECTION_NAMES, grid_coordinates
-from bandmodule.io.geometry import Floats
 from bandmodule.io.times import date_text
 from bandmodule.io.writer import streamed
 from bandmodule_bmi.config import Config

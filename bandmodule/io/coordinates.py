@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from netCDF4 import Variable
 
+from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
-from bandmodule.io.geometry import Floats
 from bandmodule.io.units import convert
-from bandmodule.io.variables import attribute, candidates, first_slice, is_numeric, numbers
+from bandmodule.io.variables import attribute, candidates, first_slice, is_numeric, named, numbers
 
 _NOT_SPACE = re.compile(r"(.*time.*|t|mt|record)", re.IGNORECASE)
 _PROJ_ATTRIBUTES = ("proj4_string", "proj4", "proj4text", "proj4_str", "proj_string", "proj4string")
@@ -146,6 +146,11 @@ def declared_angle(variables: Sequence[Variable], dimensions: Sequence[str]) -> 
             if name.lower() in names and numbers(group, name).size == 1:
                 units = re.search("deg|rad|$", attribute(group, name).lower())
                 return _radians(numbers(group, name), units[0] if units else "", name)
+    if named(variables, ("grid_azimuth",)):
+        raise InputError(
+            "grid_azimuth does not say which axis it is of; give the file longitudes and latitudes, or an "
+            "angle from east, anticlockwise, to its x axis"
+        )
     return np.zeros(1)
 
 

@@ -5,29 +5,15 @@ Differences of these offsets, unlike those of longitude, hold at the pole and ac
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-EARTH_RADIUS = 6_371_000.0  # m
-
-Floats = NDArray[np.float64]
-Vectors = NDArray[np.complex128]
+from bandmodule.cells.geometry import EARTH_RADIUS, Floats, Vectors, offsets
 
 
 def unit_vectors(longitude: ArrayLike, latitude: ArrayLike) -> Floats:
     """Points of the unit sphere, [..., 3], from degrees."""
     lon, lat = np.radians(longitude), np.radians(latitude)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-
-
-def offsets(x: Floats, y: Floats, to_x: Floats, to_y: Floats, spherical: bool) -> Vectors:
-    """The way (m) from one point to another: in degrees of longitude and latitude, or in flat metres."""
-    if not spherical:
-        return (to_x - x) + 1j * (to_y - y)
-    turn, lat, to_lat = np.radians(to_x - x), np.radians(y), np.radians(to_y)
-    ring, drop = np.cos(to_lat), 2 * np.sin(turn / 2) ** 2
-    way = ring * np.sin(turn) + 1j * (np.sin(to_lat - lat) + np.sin(lat) * ring * drop)
-    distance = np.arctan2(np.abs(way), np.cos(to_lat - lat) - np.cos(lat) * ring * drop)
-    return way * (EARTH_RADIUS / np.sinc(distance / np.pi))
 
 
 def row_steps(x: Floats, y: Floats, spherical: bool, periodic: bool = False) -> Vectors:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from netCDF4 import Variable
 
+from bandmodule.cells.geometry import Floats, offsets
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import InputError
 from bandmodule.files import PathLike
@@ -24,7 +25,6 @@ from bandmodule.io.coordinates import (
     space_dimensions,
     unproject,
 )
-from bandmodule.io.geometry import Floats
 from bandmodule.io.ice_names import CONCENTRATION
 from bandmodule.io.land import find_sea
 from bandmodule.io.mesh import FileMesh, find_mesh
@@ -97,15 +97,15 @@ def from_positions(x: Floats, y: Floats, spherical: bool) -> Grid:
     """The grid whose cells have these centres; a cell with none is land. Points have no size."""
     if spherical:
         x = np.where((np.abs(x) > 720) | (np.abs(y) > 360), np.nan, x)  # fill that is not declared
-    x, y = x + 0 * y, y + 0 * x
+    x, y = np.atleast_1d(x + 0 * y, y + 0 * x)
     periodic = spherical and x.ndim == 2 and geometry.closes(x, y)
     step_x = step_y = np.full(x.size, complex(np.nan, np.nan))
     if x.ndim == 2:
         step_x, step_y = geometry.completed(
             geometry.row_steps(x, y, spherical, periodic), geometry.row_steps(x.T, y.T, spherical).T
         )
-    degrees = (x.ravel(), y.ravel()) if spherical else (None, None)
-    return Grid(x.shape, step_x, step_y, np.isfinite(x).ravel(), x.ravel(), y.ravel(), *degrees, periodic)
+    flat = Grid(x.shape, step_x, step_y, np.isfinite(x).ravel(), x.ravel(), y.ravel(), periodic=periodic)
+    return replace(flat, longitude=flat.x, latitude=flat.y) if spherical else flat
 
 
 def _from_mesh(found: FileMesh, mapping: Variable | None) -> Grid:
@@ -120,9 +120,10 @@ def _from_mesh(found: FileMesh, mapping: Variable | None) -> Grid:
     step = np.sqrt(area) + 0j
     if mapping is not None and not found.spherical:
         degrees = unproject(mapping, x, y)
-        along_x = geometry.offsets(*degrees, *unproject(mapping, x + 1, y), True)
+        along_x = offsets(*degrees, *unproject(mapping, x + 1, y), True)
         step = np.sqrt(faces(*unproject(mapping, mesh.node_x, mesh.node_y), True)[2]) * along_x / abs(along_x)
-    return Grid(x.shape, *geometry.completed(step, 1j * step), area > 0, x, y, *degrees, mesh=mesh)
+    step_x, step_y = geometry.completed(step, 1j * step)
+    return Grid(x.shape, step_x, step_y, area > 0, x, y, degrees[0], degrees[1], mesh=mesh)
 
 
 def _positions(pair: Pair, dimensions: Sequence[str], spherical: bool) -> tuple[Floats, Floats]:
@@ -158,13 +159,15 @@ def _from_coordinates(variables: Sequence[Variable], like: Variable | None) -> L
         if not attribute(pair[0], "units") and _counts(pair[0]):
             return None
         grid = from_positions(*_positions(pair, dimensions, False), False)
-        turn = np.exp(1j * declared_angle(variables, dimensions))
-        if len(space_dimensions(pair[0])) == 1:  # 2-D positions already show how the cells are turned
+        if (angle := declared_angle(variables, dimensions)).any():
+            turn = np.exp(1j * angle)
+            if len(space_dimensions(pair[0])) == 2:  # such positions may show the turn already
+                turn = turn / np.sign(grid.step_x)
             grid = replace(grid, step_x=grid.step_x * turn, step_y=grid.step_y * turn)
     if plane and [space_dimensions(each) for each in plane[::-1]] == [(name,) for name in dimensions]:
         projected = not degrees or (mapping is not None and attribute(plane[0], "units") not in ("", "1"))
-        if projected or attribute(plane[0], "units") in ("m", "km"):
-            x, y = (_axis(each, is_angle(each)) for each in plane)
+        if (projected or attribute(plane[0], "units") in ("m", "km")) and not is_angle(plane[0]):
+            x, y = (_axis(each, False) for each in plane)
             grid = replace(grid, x=x, y=y)
     return Layout(grid, dimensions)
 

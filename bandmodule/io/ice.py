@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from netCDF4 import Variable
 
+from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.geometry import Floats
 from bandmodule.io.grid import Layout
 from bandmodule.io.ice_file import (
     IceFields,
@@ -113,7 +113,7 @@ def _describe(found: IceVariables, layout: Layout, options: IceOptions) -> str:
     words = [f"{key.replace('_', ' ')} {v.name}" for key, v in found._asdict().items() if v is not None]
     if found.thickness is not None:
         words.append("thickness of the floes" if options.thickness_is == "floe" else "volume per cell area")
-    words.append(f"{' x '.join(map(str, layout.grid.shape or (1,)))} cells")
+    words.append(f"{' x '.join(map(str, layout.grid.shape))} cells")
     return ", ".join(words)
 
 

@@ -9,17 +9,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bandmodule.cells.geometry import Gradient, size_along
+from bandmodule.cells.band import LEVEL
+from bandmodule.cells.geometry import Floats, Gradient, size_along
 from bandmodule.cells.ice import DEFAULT_DIAMETER
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.geometry import Floats
 from bandmodule.io.grid import has_sizes
 from bandmodule.io.ice import IceSeries
 from bandmodule.io.matching import cell_places, cells_at
 from bandmodule.io.sites import site_places, site_times
 from bandmodule.io.times import date_text
-
-_LEVEL = 1e-6  # a change of concentration across a cell that is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class IceAtSites:
         bearing = np.full(cells.size, np.nan if self.normal is None else self.normal)
         if self.normal is None and has_sizes(grid):
             slope = self.gradient(ice.concentration, cells)
-            sloping = np.abs(slope * grid.step_x[cells]) >= _LEVEL
+            sloping = np.abs(slope * grid.step_x[cells]) >= LEVEL
             bearing = np.where(sloping, 90 - np.angle(slope, deg=True), np.nan) % 360
         side = np.sqrt(np.abs((grid.step_x[cells].conj() * grid.step_y[cells]).imag))
         across = size_along(grid, cells, np.radians(90 - bearing))

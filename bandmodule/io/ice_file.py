@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from netCDF4 import Variable
 
+from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.ice import floe_thickness
+from bandmodule.cells.ice import ROUNDING, floe_thickness
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.coordinates import space_dimensions
-from bandmodule.io.geometry import Floats
 from bandmodule.io.grid import Layout, find_layout, read_layout, with_land
 from bandmodule.io.ice_names import CONCENTRATION, FLOE_DIAMETER, THICKNESS, option, thickness_kind
 from bandmodule.io.times import find_time, read_times
@@ -22,7 +22,7 @@ from bandmodule.io.variables import attribute, decoded, flag_codes, in_order, is
 
 CONCENTRATION_UNITS = {"fraction": "1", "percent": "%"}
 
-_ROUNDING = 0.01  # how far packing and interpolation may carry a value out of its range
+_IMPOSSIBLE = -1e9  # stands for a flag, which unlike fill is never open water
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ class IceOptions:
     ice_time: float | None = None  # s since 1970; the ice of this moment is used throughout
 
     def __post_init__(self) -> None:
-        if self.concentration is not None and not -_ROUNDING <= self.concentration <= 1 + _ROUNDING:
+        if self.concentration is not None and not -ROUNDING <= self.concentration <= 1 + ROUNDING:
             raise InputError(f"the concentration must be a fraction from 0 to 1, not {self.concentration:g}")
         for name, metres in (("thickness", self.thickness), ("floe diameter", self.floe_diameter)):
-            if metres is not None and not -_ROUNDING <= metres < np.inf:
+            if metres is not None and not -ROUNDING <= metres < np.inf:
                 raise InputError(f"the {name} must be a finite number of metres from zero up, not {metres:g}")
 
 
@@ -103,7 +103,9 @@ def _unplaced(like: Variable, time: Variable | None) -> Layout:
     dimensions = tuple(n for n in space_dimensions(like) if time is None or n not in time.dimensions)[-2:]
     shape = tuple(like.shape[like.dimensions.index(name)] for name in dimensions)
     nowhere = np.full(shape, np.nan).ravel()
-    return Layout(Grid(shape, nowhere + 0j, nowhere + 0j, np.isnan(nowhere), nowhere, nowhere), dimensions)
+    return Layout(
+        Grid(shape or (1,), nowhere + 0j, nowhere + 0j, np.isnan(nowhere), nowhere, nowhere), dimensions
+    )
 
 
 def ice_layout(variables: Sequence[Variable], like: Variable, grid_file: Path | None) -> Layout:
@@ -148,7 +150,7 @@ def _field(variable: Variable, layout: Layout, record: dict[str, int]) -> Floats
     index = {name: record.get(name, 0) for name in variable.dimensions if name not in space}
     values = in_order(decoded(variable, index), variable, space)
     codes = flag_codes(variable)
-    values = layout.on_cells(np.where(np.isin(values, codes[codes != 0]), np.nan, values), space)
+    values = layout.on_cells(np.where(np.isin(values, codes[codes != 0]), _IMPOSSIBLE, values), space)
     return np.where(layout.grid.sea, values, np.nan)
 
 
@@ -167,17 +169,17 @@ def _fraction(values: Floats, variable: Variable, options: IceOptions, source: s
         numbers(variable, "valid_max", "valid_range").max(initial=0)
         * numbers(variable, "scale_factor").prod()
     )
-    coded = variable.dtype.kind in "iu" and 0 < valid * scale <= 1 + _ROUNDING
-    in_percent = fraction[(fraction > 1.5) & (fraction <= 100 + _ROUNDING)]
+    coded = variable.dtype.kind in "iu" and 0 < valid * scale <= 1 + ROUNDING
+    in_percent = fraction[(fraction > 1.5) & (fraction <= 100 + ROUNDING)]
     if scale == 1 and in_percent.size and not coded:
         raise InputError(
             f"{variable.name} has {f'units {units!r}' if units else 'no units'} but reaches "
             f"{in_percent.max():g}, which is no fraction; if it is in percent, say so with "
             + option("concentration_units", "percent")
         )
-    fraction = np.where((fraction >= -_ROUNDING) & (fraction <= 1 + _ROUNDING), fraction.clip(0, 1), np.nan)
+    fraction = np.where((fraction >= -ROUNDING) & (fraction <= 1 + ROUNDING), fraction.clip(0, 1), np.nan)
     most = np.nanmax(fraction, initial=0) / scale
-    if scale < 1 and 0 < most <= 1 + _ROUNDING and not options.concentration_units:
+    if scale < 1 and 0 < most <= 1 + ROUNDING and not options.concentration_units:
         warnings.warn(
             f"{source}: {variable.name} has units {units!r} but never exceeds 1, so there is next to no "
             f"ice; if it is a fraction, say so with {option('concentration_units', 'fraction')}",
@@ -206,7 +208,7 @@ def read_record(
         thickness = np.full(cells, options.thickness)
     elif options.thickness_is == "floe":
         thickness = metres(found.thickness)
-        thickness = np.where(thickness >= -_ROUNDING, np.maximum(thickness, 0), np.nan)
+        thickness = np.where(thickness >= -ROUNDING, np.maximum(thickness, 0), np.nan)
     else:
         thickness = floe_thickness(metres(found.thickness), concentration if own is None else own)
     if options.fill_is_water and found.concentration is None:

@@ -97,7 +97,7 @@ THICKNESS = Quantity(
     ),
 )
 FLOE_DIAMETER = Quantity(
-    "floe_diameter", (), ("floe_diameter", "max_floe_diameter", "dmax", "d_max", "dfloe", "floe_size", "ic5")
+    "floe_diameter", (), ("floe_diameter", "max_floe_diameter", "dmax", "d_max", "dfloe", "ic5")
 )
 _OFTEN_MISLABELLED = ("hi", "hice", "sit")
 # These names have one meaning wherever they are used.

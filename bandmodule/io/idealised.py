@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bandmodule.cells.bins import Bins, make_bins
+from bandmodule.cells.geometry import Floats, offsets
 from bandmodule.cells.grid import Grid
-from bandmodule.io.geometry import Floats, offsets, polygons
+from bandmodule.io.geometry import polygons
 from bandmodule.io.matching import cell_places
 
 ISOTROPIC_SPREAD = float(np.degrees(np.sqrt(2)))  # s = 0

@@ -7,8 +7,8 @@ import numpy as np
 from netCDF4 import Variable
 from numpy.typing import NDArray
 
+from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
-from bandmodule.io.geometry import Floats
 from bandmodule.io.variables import attribute, candidates, flag_codes, numbers
 
 _SEA_STANDARD = ("sea_binary_mask", "sea_area_fraction")

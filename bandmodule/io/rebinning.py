@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bandmodule.cells.bins import Bins
-from bandmodule.io.geometry import Floats
+from bandmodule.cells.geometry import Floats
 
 _SAME = 1e-6  # of a bin; axes in single precision are this far from their own values
 

@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bandmodule.cells.bins import Bins, make_bins
+from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.geometry import Floats
 from bandmodule.io.grid import from_positions, graticule, has_sizes
 from bandmodule.io.matching import cell_places, cells_at, nearest
 from bandmodule.io.rebinning import Rebinning, rebinning
@@ -40,7 +40,8 @@ def grid_of(efth: xr.DataArray) -> Grid | None:
     if dims == ["lat", "lon"]:
         return graticule(np.unwrap(efth["lon"].values.astype(float), period=360), efth["lat"].values + 0.0)
     x, y = (each.isel(time=0, missing_dims="ignore").transpose(*dims).values for each in places[:2])
-    return from_positions(*(each if each.ndim == 2 else each.ravel() for each in (x, y)), places[2])
+    shape = x.shape if x.ndim == 2 else -1
+    return from_positions(x.reshape(shape), y.reshape(shape), places[2])
 
 
 def timeline_of(efth: xr.DataArray) -> tuple[Timeline | None, NDArray[np.int64]]:

@@ -65,7 +65,7 @@ def _decode(values: NDArray[np.float64], units: str, calendar: str) -> NDArray[n
         days = [datetime.strptime(f"{int(value):08d}", "%Y%m%d") for value in values.ravel()]
         return seconds(np.array(days)).reshape(values.shape) + np.round(values % 1 * _DAY)
     if units.lower().startswith("month") and calendar != "360_day":  # whole months of the calendar
-        origin = num2date(0, "days" + units[units.lower().index(" since") :], calendar)
+        origin = np.asarray(num2date([0], "days" + units[units.lower().index(" since") :], calendar))[0]
         months = np.datetime64(12 * (origin.year - 1970) + origin.month - 1, "M") + np.floor(values).astype(
             int
         )

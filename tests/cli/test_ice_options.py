@@ -125,6 +125,13 @@ def test_ice_is_matched_in_time_and_not_beyond_its_span(apply, tmp_path):
     )
 
 
+@pytest.mark.parametrize("places", [{}, {"lon": ("station", [0.0, 2]), "lat": ("station", [70.0, 71])}])
+def test_ice_at_the_stations_themselves_needs_a_width(apply, tmp_path, places):
+    ice = write(tmp_path / "ice.nc", siconc=("station", [0.2, 0.7]), sithick=("station", [1.0, 2]), **places)
+    assert "give --width" in apply("--ice", ice)
+    assert_allclose(apply("--ice", ice, "--width", 500).concentration, [[0.2, 0.7]] * 3)
+
+
 def test_a_lone_record_of_another_year_is_used_with_a_warning(apply, tmp_path):
     out = apply("--ice", uniform_ice(tmp_path / "ice.nc", time=("", 1e4, HOURS)), *BAND)
     assert "the only record of the ice" in apply.said

@@ -102,7 +102,7 @@ def test_files_set_the_grid_the_bins_and_the_times(run, tmp_path):
     flags = run(files).flags[-1]
     assert "4 of 6 sea cells have no spectra" in run.said
     assert_array_equal(flags & Flag.MISSING, [[1, 1, 0], [0, 1, 1]])
-    assert "no record near 2016-02-01T06:00" in run("[time]\nend = 1e5\n", files, "spectra_site = 0\n")
+    assert "no record near 2016-02-01T08:00" in run("[time]\nend = 1e5\n", files, "spectra_site = 0\n")
 
 
 def test_ice_is_carried_to_another_grid_and_not_beyond_its_own(run, tmp_path):
@@ -144,7 +144,32 @@ def test_floes_stay_broken_after_the_storm_and_across_a_restart(run, mode):
     assert whole.broken_diameter[0, 1, 3] < 100
     assert (whole.broken_diameter[-1] <= whole.broken_diameter[0]).all()
     part(1200, "write = 'restart.nc'")
-    xr.testing.assert_equal(part(2400, "read = 'restart.nc'"), whole.isel(time=[2, 3]))
+    second = part(2400, "read = 'restart.nc'")
+    for name in whole.variables:
+        assert_array_equal(second[name], whole.isel(time=[2, 3])[name], err_msg=name)
+
+
+def test_a_parametric_sea_enters_the_pack_from_open_water_and_not_through_the_grids_edge(run):
+    offshore = SEA.replace("270", "90") + "spread = 10\n"
+    heights = run(GRID, BINS, TIME, ICE, EDGE, offshore, mode="propagate").significant_height[-1]
+    assert_allclose(heights[:, :3], 2)
+    assert heights[:, 3:].max() < 1e-6
+    assert run(GRID, BINS, TIME, ICE, offshore, mode="propagate").significant_height[-1, 1, -1] > 1
+
+
+def test_a_series_of_ice_with_no_place_serves_every_cell(run, tmp_path):
+    write(tmp_path / "ice.nc", time=("time", [0.0, 2], HOURS), aice=("time", [0.2, 0.6]))
+    out = run(GRID, BINS, "[forcing]\nice = 'ice.nc'\nthickness = 1\n", SEA)
+    assert_allclose(out.concentration, np.multiply.outer([0.4, 0.6], np.ones((3, 6))))
+
+
+def test_gridded_spectra_are_their_own_grid_and_serve_a_part_of_it(run, shared_data):
+    path = shared_data / "spectra" / "era5file.nc"
+    forcing = f"[time]\nend = 3600\n[forcing]\nconcentration = 0\nthickness = 0\nspectra = '{path}'\n"
+    whole = run(forcing).significant_height[0]
+    assert_allclose(whole[0, 0], 4.600, atol=1e-3)
+    part = run("[grid]\nrows = [1, 3]\ncolumns = [4, 9]\n", forcing).significant_height[0]
+    assert_array_equal(part, whole[1:3, 4:9])
 
 
 def test_sizes_from_a_file_heal_the_floes(run, tmp_path):

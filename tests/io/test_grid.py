@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from bandmodule.cells.geometry import offsets
 from bandmodule.errors import InputError
-from bandmodule.io.geometry import offsets
 from bandmodule.io.grid import read_grid
 from tests.io.ice_files import CONCENTRATION, DEGREE, RADIUS, graticule, polar_plane, write
 
@@ -120,6 +120,14 @@ def test_a_flat_grid_is_turned_by_its_declared_angle(grid_of, declared, degrees)
     assert grid.longitude is None
     assert_allclose(grid.step_x, 500 * np.exp(1j * np.radians(degrees)))
     assert_allclose(grid.step_y, 200j * np.exp(1j * np.radians(degrees)))
+
+
+@pytest.mark.parametrize("shown", [0, 37])
+def test_flat_positions_in_two_dimensions_are_turned_once(grid_of, shown):
+    place = np.add.outer([0, 200j], [0, 500, 1000]) * np.exp(1j * np.radians(shown))
+    angle = ("", 37.0, {"units": "degrees"})
+    grid = grid_of(x_rho=("j i", place.real, METRES), y_rho=("j i", place.imag, METRES), angle=angle)
+    assert_allclose(grid.step_x, 500 * np.exp(1j * np.radians(37)))
 
 
 SEA = np.array([[1, 1, 0], [1, 0, 0]])

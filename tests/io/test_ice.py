@@ -116,6 +116,8 @@ def test_satellite_concentration_with_codes(ice_of, stored):
     ice = ice_of({"thickness": 1.5}, cdr_seaice_conc=("lat lon", *stored)).at(0)
     assert_allclose(ice.concentration, [0, 0.85, 1, NAN, NAN, NAN], atol=1e-7)
     assert_allclose(ice.thickness[1:3], 1.5)
+    filled = ice_of({"thickness": 1.5, "fill_is_water": True}, cdr_seaice_conc=("lat lon", *stored)).at(0)
+    assert np.isnan(filled.concentration[3])  # the pole hole is no open water
 
 
 def test_fill_may_stand_for_open_water(ice_of):
