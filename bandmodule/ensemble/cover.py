@@ -89,9 +89,11 @@ def make_cover(
     """The cover whose largest floes are ``floe_diameter`` across; SI units."""
     diameters, shares = sizes.classes(floe_diameter)
     radii = diameters / 2
+    # The largest first: it is the one that may be refused.
+    coefficients = [_coefficients(float(a), thickness, period, depth, material) for a in radii[::-1]]
     return Cover(
         float(wavenumber(period, depth)),
         radii,
         concentration * shares / (np.pi * radii**2),
-        tuple(_coefficients(float(radius), thickness, period, depth, material) for radius in radii),
+        tuple(coefficients[::-1]),
     )

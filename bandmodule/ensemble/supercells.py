@@ -31,6 +31,20 @@ def full_supercell(cover: Cover, width: float) -> Supercell:
     return Supercell(width, _channels(cover, max(5 * cover.wavelength, 8 * cover.radii[-1])))
 
 
+def direct_supercell(cover: Cover, width: float, max_unknowns: int) -> Supercell | None:
+    """A full cell, narrowed until it fits; None if it would be under two diameters wide.
+
+    Rather than narrow it by more than half, single scattering is used where that is accurate.
+    """
+    cell = full_supercell(cover, width)
+    room = max_unknowns / (cell.area(cover) * cover.unknowns)
+    if room < 0.5 and _strength(cover, width) <= _FAINT:
+        cell = replace(cell, single_scattering=True)
+        room = max_unknowns / (cell.area(cover) * cover.densities.sum())
+    width *= min(room, 1.0)
+    return replace(cell, width=width) if width >= 4 * cover.radii[-1] else None
+
+
 def choose_supercell(cover: Cover, max_unknowns: int) -> tuple[Cover, Supercell]:
     """The cell to solve, and the cover to fill it with: ``cover`` or its smaller floes."""
     single = _single_scattering_cell(cover, max_unknowns)

@@ -14,6 +14,8 @@ from bandmodule.waves import wavenumber
 if TYPE_CHECKING:
     from bandmodule.table.config import TableConfig
 
+_INTERPRETER = 2.5e8  # bytes
+
 
 def solve_node(
     config: "TableConfig", period: float, thickness: float, floe_diameter: float, concentration: float
@@ -48,11 +50,30 @@ def solve_node(
 def node_cost(
     config: "TableConfig", period: float, thickness: float, floe_diameter: float, concentration: float
 ) -> tuple[float, float]:
-    """Seconds on one core and bytes, roughly, without solving."""
+    """The seconds on one core and the bytes of `solve_node`, from a guess at how the floes scatter.
+
+    A node that looks too large to solve is planned in earnest, which raises `InputError` if it is.
+    """
     k = float(wavenumber(period, config.depth))
+    wavelength = 2 * np.pi / k
     diameters, shares = config.sizes.classes(floe_diameter)
-    ka = k * diameters / 2
-    density = concentration * shares / (np.pi * diameters**2 / 4) @ (2 * ka + 2 * ka ** (1 / 3) + 2)
-    area = 7 * diameters[-1] * max(10 * np.pi / k, 4 * diameters[-1])
-    unknowns = min(max(area * density, 400), config.max_unknowns)
-    return config.min_realisations * (0.005 + 7e-11 * unknowns**3), 3e8 + 16 * unknowns**2
+    ka, largest = k * diameters / 2, diameters[-1]
+    alone = concentration / (np.pi * diameters**2 / 4)  # floes per m², were all of one class
+    each = 2 * ka + 2 * ka ** (1 / 3) + 1.5  # unknowns of a floe
+    floes, unknowns = shares @ alone, shares @ (alone * each)  # per m²
+
+    least = 5 * np.maximum(wavelength, diameters) * np.maximum(diameters, 3 * diameters[0])  # m² of a cell
+    fits = min(least[-1] * unknowns, least[0] * alone[0] * each[0]) < config.max_unknowns
+    faint = k * thickness < 0.1 and ka[0] < 0.3 and least[-1] * floes < 1e5
+    if ka[-1] > 500 or not (fits or faint):
+        point = period, thickness, floe_diameter, concentration
+        choose_supercell(make_cover(*point, config.sizes, config.depth, config.material), config.max_unknowns)
+
+    area = 7 * largest * max(5 * wavelength, 4 * largest)
+    size = min(max(area * unknowns, 400), config.max_unknowns)
+    return config.min_realisations * (0.005 + 7e-11 * size**3), _INTERPRETER + solve_bytes(size)
+
+
+def solve_bytes(unknowns: float) -> float:
+    """The memory of a solve: its matrix in single precision, and as much again for the rest."""
+    return 16.0 * unknowns**2

@@ -1,0 +1,128 @@
+"""``bandmodule table check``: the errors of a table's bands, against direct solves between its nodes."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.cells.bins import make_bins
+from bandmodule.cells.grid import scattered_points
+from bandmodule.cells.model import Model
+from bandmodule.cli.progress import progress
+from bandmodule.ensemble.endless_average import sea_densities
+from bandmodule.ensemble.ranks import is_first, on_first, share
+from bandmodule.errors import InputError
+from bandmodule.memory import require_bytes
+from bandmodule.table.check import Direct, errors, solve_random_point
+from bandmodule.table.config import Point, TableConfig, parse_config
+from bandmodule.table.file import SHIPPED, open_table
+from bandmodule.table.node import solve_bytes
+from bandmodule.table.table import Table
+
+_LIMITS = {
+    "points": (1, 100_000),
+    "seed": (0, 2**63 - 1),
+    "tolerance": (0, 1),
+    "max_unknowns": (100, 100_000),
+}
+_FIGURES = {"reflected share": ".1%", "oblique reflected share": ".1%", "transmitted sine": ".3f"}
+_NOTICEABLE = 0.01  # of the flux, reflected
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("table", nargs="?", type=Path, metavar="TABLE.nc", help="default: the shipped table")
+    parser.add_argument("--points", type=int, default=20, metavar="N", help="random points (default 20)")
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="chooses the points (default 1)")
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=0.03,
+        metavar="E",
+        help="relative standard error at which a direct ensemble stops (default 0.03)",
+    )
+    parser.add_argument(
+        "--max-unknowns",
+        type=int,
+        metavar="N",
+        help="of a direct solve, whose band is narrowed to fit (default: twice the table's)",
+    )
+
+
+def band_shares(table: Table, point: Point, width: float) -> NDArray[np.float64]:
+    """The figures of `sea_shares`, as the band step gives them from the table."""
+    period, thickness, diameter, concentration = point
+    degrees = np.arange(2.5, 360, 5.0)
+    angles = np.radians(degrees)
+    model = Model("band", table, scattered_points(2), make_bins([1 / period], degrees, "cartesian"))
+    ice = {"thickness": thickness, "floe_diameter": diameter, "concentration": concentration}
+    for name, value in (ice | {"width": width, "normal": 90.0}).items():
+        model.fields[name][:] = value
+    model.fields["incoming"][:, 0] = sea_densities(angles)
+    model.step(0.0)
+    incoming, transmitted, reflected = (
+        model.fields[name][:, 0] * np.abs(np.cos(angles)) for name in ("incoming", "transmitted", "reflected")
+    )
+    flux = incoming.sum(axis=1)
+    return np.append(reflected.sum(axis=1) / flux, transmitted[1] @ np.sin(angles) / flux[1])
+
+
+def _configuration(arguments: argparse.Namespace) -> TableConfig:
+    for name, (least, greatest) in _LIMITS.items():
+        value = getattr(arguments, name)
+        if value is not None and not least <= value <= greatest:
+            raise InputError(f"--{name.replace('_', '-')} must be from {least} to {greatest}, not {value}")
+    return parse_config(open_table(arguments.table).configuration, arguments.table or SHIPPED)
+
+
+def _print_points(directs: list[Direct], predicted: NDArray[np.float64]) -> None:
+    print("  period  thickness  diameter  concentration   width     direct      table    error   noise")
+    for direct, table, error, noise in zip(directs, predicted, *errors(directs, predicted), strict=True):
+        place = "{:8.3g} {:10.3g} {:9.3g} {:14.2f}".format(*direct.point)
+        print(
+            f"{place} {direct.width:7.4g} {direct.shares[0]:10.3g} {table[0]:10.3g} {error[0]:+8.1%} "
+            f"{noise[0]:7.1%}{' *' * direct.single_scattering}"
+        )
+    if any(direct.single_scattering for direct in directs):
+        print("* solved by single scattering")
+
+
+def _print_summary(title: str, error: NDArray[np.float64], noise: NDArray[np.float64]) -> None:
+    print(f"\n{title:<40}{'error':>11}{'':9}{'beyond twice noise':>18}{'noise':>9}")
+    print(f"{'':42}{'median':>9}{'worst':>9}{'median':>9}{'worst':>9}{'median':>9}")
+    for (name, style), size, spread in zip(_FIGURES.items(), np.abs(error).T, noise.T, strict=True):
+        beyond = np.maximum(size - 2 * spread, 0)
+        values = np.median(size), size.max(), np.median(beyond), beyond.max(), np.median(spread)
+        print(f"  {name:<40}" + "".join(f"{value:>9{style}}" for value in values))
+
+
+def _report(table: Table, solved: list[Direct | None], max_unknowns: int) -> None:
+    directs = [direct for direct in solved if direct is not None]
+    if not directs:
+        raise InputError(f"no point can be solved with {max_unknowns} unknowns; raise --max-unknowns")
+    predicted = np.array([band_shares(table, direct.point, direct.width) for direct in directs])
+    print("The reflected share of a cos^2 sea, solved directly and from the table (s and m):")
+    _print_points(directs, predicted)
+    if len(directs) < len(solved):
+        print(f"Left out, as they need more than {max_unknowns} unknowns: {len(solved) - len(directs)}")
+    error, noise = errors(directs, predicted)
+    _print_summary(f"All points: {len(directs)}", error, noise)
+    strong = np.array([direct.shares[0] > _NOTICEABLE for direct in directs])
+    if 0 < strong.sum() < len(directs):
+        _print_summary(
+            f"Those that reflect over {_NOTICEABLE:.0%}: {strong.sum()}", error[strong], noise[strong]
+        )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    config = on_first(lambda: _configuration(arguments))
+    unknowns = arguments.max_unknowns or 2 * config.max_unknowns
+    on_first(lambda: require_bytes(solve_bytes(unknowns), "a direct solve", "Lower --max-unknowns"))
+
+    def solve(number: int) -> Direct | None:
+        return solve_random_point(config, arguments.seed, number, arguments.tolerance, unknowns)
+
+    with progress(arguments.points, "check", "points") as advance:
+        solved = share(range(arguments.points), solve, lambda *_: advance())
+    if is_first():
+        _report(open_table(arguments.table), solved, unknowns)
