@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from bandmodule.table.slab import (
     BACK,
     BACK_REVERSED,
+    THROUGH,
+    THROUGH_REVERSED,
     Array,
     flux_weights,
     mean_cosines,
@@ -33,7 +35,7 @@ _RATE_TERMS, _EDGE_TERMS = 5, 3
 _SPREADS = np.array([10.0, 1.5, 1.0, 0.7, 0.5, 1.5, 0.7, 0.5])
 _FLOOR = 0.1  # share added evenly to the independent floes' pattern, whose zeros multiple scattering fills
 _COUNTS = 300.0  # the measured kernels weigh as a histogram of this many counts
-_SHARE_ERRORS = np.array([0.02, 0.005])  # the reflected shares of the two seas are matched to about this
+_SHARE_ERRORS = np.array([0.02, 0.02, 0.005])  # the shares of _entries are matched to about this
 _ITERATIONS = 12
 _BATCH = 256
 _TINY = 1e-30
@@ -72,23 +74,25 @@ def edge_reflectivity(node: Node, concentration: float) -> Array:
     return np.maximum(abs(back / np.maximum(abs(forward + root), abs(forward - root))) ** 2, _TINY)
 
 
-def _seas(m: int) -> Array:
-    """The densities [angle, sea] of an isotropic and a cos² sea, of unit flux on one side of the normal."""
-    densities = mean_cosines(m)[:, None] ** [0, 2]
-    return densities / (flux_weights(m) @ densities)
-
-
 def _entries(blocks: Array, mirrored: Array) -> Array:
-    """What is compared: the fluxes of the blocks and of the mirror, then the reflected shares.
+    """What is compared: the fluxes of the blocks and of the mirror, then three shares that sum them up.
 
-    The transmission's diagonal is left out: it follows from the others by conservation.
+    The shares are: of the flux along the band in an oblique sea, what is not transmitted; and what is
+    reflected of an isotropic and of a cos² sea. The transmission's diagonal is left out, as it follows
+    from the rest by conservation.
     """
     m = mirrored.shape[-1]
-    mirror = mirrored * flux_weights(m)
-    share = (blocks[:, [BACK, BACK_REVERSED]].sum(axis=(1, 2)) + mirror) @ _seas(m)
+    weights, cosines = flux_weights(m), mean_cosines(m)
+    sines, mirror = np.sqrt(1 - cosines**2), mirrored * weights
+    reflected = blocks[:, [BACK, BACK_REVERSED]].sum(axis=(1, 2)) + mirror
+    turned = blocks[:, THROUGH] * (sines - sines[:, None]) + blocks[:, THROUGH_REVERSED] * (
+        sines + sines[:, None]
+    )
+    oblique, seas = sines * cosines, cosines[:, None] ** [0, 2]
+    lost = (turned.sum(axis=1) + reflected * sines) @ oblique / (weights * sines @ oblique)
     compared = np.ones((4, m, m), dtype=bool)
-    compared[0] = ~np.eye(m, dtype=bool)
-    return np.column_stack([blocks[:, compared], mirror, share])
+    compared[THROUGH] = ~np.eye(m, dtype=bool)
+    return np.column_stack([blocks[:, compared], mirror, lost, reflected @ seas / (weights @ seas)])
 
 
 def _gather(nodes: Sequence[Node], concentrations: Array) -> _Measured:
@@ -128,14 +132,16 @@ def _predict(measured: _Measured, coefficients: Array) -> Array:
 
 def _variances(predicted: Array, m: int) -> Array:
     """As of counts: in proportion to the entry. The mirror is measured above a diffuse background."""
-    diffuse, mirror, share = np.split(predicted + _TINY, [-m - 2, -2], axis=1)
+    diffuse, mirror, share = np.split(
+        predicted + _TINY, [-m - _SHARE_ERRORS.size, -_SHARE_ERRORS.size], axis=1
+    )
     total = diffuse.sum(axis=1, keepdims=True)
     mirror = mirror + 0.02 * total * flux_weights(m)
     return np.column_stack(
         [
             (diffuse + 0.02 * total / diffuse.shape[1]) * total / _COUNTS,
             mirror * (mirror + total * flux_weights(m)) * m / _COUNTS,
-            (_SHARE_ERRORS * share * np.maximum(1 - share, 0.05)) ** 2,
+            (_SHARE_ERRORS * share * np.maximum(1 - share, 0.1)) ** 2,
         ]
     )
 
@@ -151,7 +157,9 @@ def _fit(measured: _Measured) -> tuple[Array, Array, Array]:
             np.stack([_predict(measured, coefficients + nudge) - predicted for nudge in nudges], 1) / 1e-3
         )
         weights = 1 / _variances(predicted, m)
-        weights[:, -2:] *= iteration >= _ITERATIONS // 2  # the shares wait until the shape is near
+        weights[:, -_SHARE_ERRORS.size :] *= (
+            iteration >= _ITERATIONS // 2
+        )  # the shares wait until the shape is near
         weighted = slopes * weights[:, None]
         pull = weighted @ (measured.values - predicted)[..., None] - (coefficients / _SPREADS**2)[..., None]
         step = np.linalg.solve(weighted @ slopes.mT + np.diag(_SPREADS**-2), pull)[..., 0]
