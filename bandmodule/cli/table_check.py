@@ -122,7 +122,12 @@ def execute(arguments: argparse.Namespace) -> None:
     def solve(number: int) -> Direct | None:
         return solve_random_point(config, arguments.seed, number, arguments.tolerance, unknowns)
 
+    def keep(number: int, direct: Direct | None) -> None:
+        solved[number] = direct
+        advance()
+
+    solved: list[Direct | None] = [None] * arguments.points
     with progress(arguments.points, "check", "points") as advance:
-        solved = share(range(arguments.points), solve, lambda *_: advance())
+        share(range(arguments.points), solve, keep)
     if is_first():
         _report(open_table(arguments.table), solved, unknowns)

@@ -37,7 +37,7 @@ def test_the_check_tells_a_good_table_from_a_spoilt_one(table_path, tmp_path, ca
 
 
 def test_two_ranks_print_what_one_process_does(table_path, capsys):
-    main(["table", "check", str(table_path), *QUICK])
+    assert main(["table", "check", str(table_path), *QUICK]) == 0
     assert (
         run_on(2, "-m", "bandmodule", "table", "check", str(table_path), *QUICK).stdout
         == capsys.readouterr().out
