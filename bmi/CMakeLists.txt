@@ -5,6 +5,7 @@ cmake_minimum_required(VERSION 3.18)
 project(bandmodule_bmi LANGUAGES C)
 
 include(CheckLanguage)
+set(CMAKE_INSTALL_LIBDIR lib CACHE STRING "Where the libraries go")  # not lib64, as in a Python environment
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
 set(Python3_FIND_STRATEGY LOCATION)

@@ -11,6 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # Nothing is fetched: the dependencies and the build backend are those of this environment.
 OFFLINE = ("--quiet", "--disable-pip-version-check", "--no-deps", "--no-build-isolation", "--no-index")
+UNCOMPILED = "bandmodule.cells.moments.pass_through."
 
 
 def run(*command, **options):
@@ -68,7 +69,12 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
     link_dependencies(dependencies)
     run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository)
     (wheel,) = tmp_path.glob("bandmodule-*.whl")
-    home.mkdir()  # shared, so that the second demo finds the loops that the first compiled
+    # To save time the user's cache starts with what the checkout has compiled, less one loop.
+    cache = home / ".cache" / "bandmodule"
+    cache.mkdir(parents=True)
+    for code in ROOT.glob("bandmodule/__pycache__/bandmodule.*.nbc"):
+        if not code.name.startswith(UNCOMPILED):
+            shutil.copy(code, cache)
     tables = []
     for name, requirement in (("wheel", wheel), ("git", f"git+{repository.as_uri()}")):
         prefix = tmp_path / name
@@ -91,4 +97,5 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         for source in (ROOT / "bmi/CMakeLists.txt", *ROOT.glob("bmi/c/*"), *ROOT.glob("bmi/fortran/*")):
             shipped = prefix / "share/bandmodule" / source.relative_to(ROOT / "bmi")
             assert shipped.read_bytes() == source.read_bytes()
+    assert list(cache.glob(f"{UNCOMPILED}*.nbc"))
     assert tables[0] == tables[1] and "nan" not in tables[0]

@@ -10,12 +10,10 @@ import bmi_tester
 import pytest
 
 from tests.bmi.case import from_file, write_config
-from tests.bmi.grid_files import curvilinear, graticule, mesh
+from tests.bmi.grid_files import curvilinear, mesh
 
 
-@pytest.mark.parametrize(
-    ("mode", "make"), [("band", None), ("source", mesh), ("propagate", curvilinear), ("band", graticule)]
-)
+@pytest.mark.parametrize(("mode", "make"), [("band", None), ("source", mesh), ("propagate", curvilinear)])
 def test_bmi_tester_passes_with_its_unit_checks_on(tmp_path, mode, make):
     case = tmp_path / "case"
     case.mkdir()

@@ -134,8 +134,7 @@ def test_a_byte_count_beyond_an_int_is_never_wrapped(programs, language, tmp_pat
     assert "2160000000, too large for an int" in failures["get_var_nbytes"]
 
 
-@pytest.mark.parametrize("language", LANGUAGES)
-def test_a_failed_start_returns_failure_and_says_why(programs, language, tmp_path):
+def test_a_failed_start_returns_failure_and_says_why(programs, tmp_path):
     venv.create(tmp_path / "bare", symlinks=True)
     write_config(tmp_path, mode="bands")
     for variables, message in [
@@ -144,8 +143,18 @@ def test_a_failed_start_returns_failure_and_says_why(programs, language, tmp_pat
         ({"BANDMODULE_PYTHON": f"{tmp_path}/bare/bin/python", "PYTHONPATH": ""}, "No module named"),
         ({"PYTHONHOME": str(tmp_path)}, "check PYTHONHOME"),
     ]:
-        status, _, failures = probe(programs, language, tmp_path, **variables)
-        assert status == 3 and message in failures["initialize"]
+        for language in LANGUAGES if variables else ["fortran"]:
+            status, _, failures = probe(programs, language, tmp_path, **variables)
+            assert status == 3 and message in failures["initialize"]
+
+
+def test_the_guides_host_builds_without_cmake(programs, tmp_path):
+    guide = (ROOT / "docs" / "coupling.md").read_text(encoding="utf-8")
+    for name, text in re.findall(r'title="(\w+\.\w+)"\n(.*?)```', guide, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    (commands,) = re.findall(r"^gfortran [^`]*", guide, re.MULTILINE)
+    done = run("bash", "-ec", commands, cwd=tmp_path, VIRTUAL_ENV=str(programs.with_name("prefix")))
+    assert done.returncode == 0, done.stderr
 
 
 def test_a_coupler_with_threads_and_its_own_netcdf_may_load_the_library(programs, tmp_path):

@@ -2,6 +2,7 @@
 
 import resource
 import signal
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -45,6 +46,14 @@ def test_a_restart_continues_bit_for_bit(tmp_path, changes):
     assert_same(stepped(resumed), stepped(unbroken))
     assert_same(stepped(load(resumed, 1)), stepped(load(unbroken, 1)))
     assert resumed.get_current_time() == unbroken.get_current_time() == 180
+
+
+def test_a_file_without_ice_continues(tmp_path):
+    unbroken = initialized(tmp_path, **RUN)
+    stepped(unbroken, incoming=1.0)
+    unbroken.save_restart(tmp_path / "restart.nc")
+    resumed = initialized(tmp_path, **RUN, restart={"read": "restart.nc"})
+    assert_same(stepped(load(resumed)), stepped(load(unbroken)))
 
 
 def test_loading_winds_a_run_back_through_the_same_pointers(tmp_path, saved):
@@ -127,3 +136,17 @@ def test_a_failed_write_leaves_the_older_file_whole(tmp_path, saved):
         signal.signal(signal.SIGXFSZ, handler)
     assert saved.read_bytes() == before
     assert {path.name for path in tmp_path.iterdir()} == {"restart.nc", "waves.toml"}
+
+
+def test_a_file_of_format_version_1_still_continues(tmp_path):
+    """It was written after one step of ``load``'s ice, and is never to be written again."""
+    path = Path(__file__).with_name("restart_version_1.nc")
+    bmi = initialized(tmp_path, **RUN, spectrum={"frequencies": [0.08, 0.1]}, restart={"read": str(path)})
+    fresh = load(initialized(tmp_path, **RUN, spectrum={"frequencies": [0.08, 0.1]}))
+    assert bmi.get_current_time() == 40
+    np.testing.assert_array_equal(field(bmi, "thickness"), field(fresh, "thickness"))
+    before = outputs(bmi)
+    bmi.update_until(40.001)
+    assert before["energy_stored"] > 0
+    for name in ("outgoing", "energy_in", "energy_stored"):
+        np.testing.assert_allclose(field(bmi, name), before[name], rtol=1e-3, atol=1e-3)
