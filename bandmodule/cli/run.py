@@ -145,6 +145,6 @@ def run(settings: Path, output: Path) -> str:
         component.finalize()
     lines = [f"ice: {forcing.ice.detected}"] if forcing.ice else []
     lines += [f"spectra: {forcing.waves.detected}"] if isinstance(forcing.waves, Spectra) else []
-    lines.append(f"{steps.size} steps in {config.mode} mode; {_summary(fields, config)}")
+    lines.append(f"{config.mode} mode, to {config.end:g} s; {_summary(fields, config)}")
     first, last = (date_text(forcing.start + time) for time in records[[0, -1]])
-    return "\n".join([*lines, f"wrote {output}: {records.size} records, {first} to {last}"])
+    return "\n".join([*lines, f"wrote {output}: {first}" + (f" to {last}" if records.size > 1 else "")])

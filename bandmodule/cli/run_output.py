@@ -9,6 +9,7 @@ import numpy as np
 from bandmodule.cells.bins import CONVENTIONS
 from bandmodule.cells.geometry import Floats
 from bandmodule.cli.feeding import Fields
+from bandmodule.io.axes import standard_axes
 from bandmodule.io.cf import DIRECTION_NAMES, grid_coordinates
 from bandmodule.io.times import date_text
 from bandmodule.io.writer import streamed
@@ -27,11 +28,10 @@ def run_output(
     bins, grid = config.bins, config.grid
     places, cell_dims = grid_coordinates(grid)
     places = places.assign_coords(time=np.round((start + times) * 1e3).astype("datetime64[ms]"))
-    directions = np.round(_COMING_FROM - np.degrees(bins.angles), 9) % 360
-    rows, columns = np.argsort(bins.frequencies), bins.columns[np.argsort(directions)]
+    axes, rows, columns = standard_axes(bins)
     dims = {SCALAR: ("time",), CELLS: ("time", *cell_dims)}
     if with_spectra:
-        places = places.assign_coords(freq=bins.frequencies[rows], dir=np.sort(directions))
+        places = places.assign_coords(axes)
         dims[SPECTRA] = (*dims[CELLS], "freq", "dir")
     variables = [
         one

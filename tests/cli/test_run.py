@@ -240,6 +240,9 @@ def test_topaz_runs_with_the_pole_inside_its_grid(run, shared_data):
     assert not (out.flags & Flag.MISSING).any() and np.isfinite(height).all()
     assert 1.999 < height.max() < 3 and height[out.lat > 88].max() < 1e-3
     assert (height[out.concentration > 0] > 0.1).sum() > 20
+    bands = run(BINS, "[time]\nend = 3600\n", forcing, SEA).isel(time=-1)
+    at_pole = bands.significant_height.values[bands.lat > 89]
+    assert at_pole.size > 40 and ((at_pole > 0) & (at_pole < 2)).all()
 
 
 def test_the_cice_header_runs_on_a_grid_of_its_shape_with_every_cell_flagged(run, shared_data):
