@@ -466,7 +466,8 @@ contains
     class(band_bmi), intent(in) :: this
     integer, intent(in) :: grid
     integer, intent(inout) :: nodes_per_face(:)
-    status = bandmodule_copy_grid(this%component, c("nodes_per_face"), grid, nodes_per_face, size(nodes_per_face, kind=c_int64_t))
+    status = bandmodule_copy_grid(this%component, c("nodes_per_face"), grid, nodes_per_face, &
+                                  size(nodes_per_face, kind=c_int64_t))
   end function
 
 end module
