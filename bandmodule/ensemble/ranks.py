@@ -136,12 +136,15 @@ def _serve(link: Any, tasks: Sequence[Task], work: Callable[[Task], Result]) -> 
 
 
 def _dispatch(
-    link: Any, tasks: Sequence[Task], work: Callable[[Task], Result], keep: Callable[[int, Result], None]
+    link: Any,
+    tasks: Sequence[Task],
+    work: Callable[[Task], Result],
+    keep: Callable[[int, Result], None],
+    choose: Callable[[int], int | None],
 ) -> Exception | None:
     """Keep every rank busy until the tasks run out or one fails; return the first failure."""
     mine: queue.SimpleQueue[int | None] = queue.SimpleQueue()
     finished: queue.SimpleQueue[tuple[int, int, bytes, list[Any]]] = queue.SimpleQueue()
-    waiting = iter(range(len(tasks)))
     failures: list[Exception] = []
 
     def compute() -> None:
@@ -150,7 +153,7 @@ def _dispatch(
                 finished.put((0, index, _attempt(work, tasks[index]), []))
 
     def give(rank: int) -> bool:
-        index = None if failures else next(waiting, None)
+        index = None if failures else choose(rank)
         if rank == 0:
             mine.put(index)
         else:
@@ -188,6 +191,7 @@ def share(
     tasks: Sequence[Task],
     work: Callable[[Task], Result],
     on_result: Callable[[int, Result], None] | None = None,
+    choose: Callable[[int], int | None] | None = None,
 ) -> list[Result]:
     """Do ``work(task)`` for each task, in the order given, on whichever rank is free.
 
@@ -195,6 +199,9 @@ def share(
     ``work`` may be any callable that does not itself use MPI. It runs with one BLAS thread, with or without
     MPI, so that results do not depend on the number of ranks. After an error in ``work`` or ``on_result``
     the tasks in hand are finished, and then every rank raises that error.
+
+    ``choose(rank)``, if given, replaces the order: called on the first rank, it gives the index of a free
+    rank's next task, or None when none is left.
 
     Returns
     -------
@@ -206,17 +213,19 @@ def share(
     world = _world()
     results: dict[int, Result] = {}
     keep = on_result or results.__setitem__
+    waiting = iter(range(len(tasks)))
+    choose = choose or (lambda rank: next(waiting, None))
     with threadpool_limits(1):
         if world is None:
-            for index, task in enumerate(tasks):
-                keep(index, work(task))
-            return list(results.values())
+            while (index := choose(0)) is not None:
+                keep(index, work(tasks[index]))
+            return [results[index] for index in sorted(results)]
         with _in_step():
             _wait(world.Ibarrier().Test)
             link = world.Dup()  # so that the caller's own messages are never taken for ours
             failure = None
             if link.rank == 0:
-                failure = _dispatch(link, tasks, work, keep)
+                failure = _dispatch(link, tasks, work, keep, choose)
             else:
                 _serve(link, tasks, work)
     outcome = pickle.dumps(([results[index] for index in sorted(results)], failure))

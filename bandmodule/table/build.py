@@ -8,7 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from bandmodule.ensemble.ranks import on_first, rank_count, share
+from bandmodule.ensemble.ranks import on_first, share
 from bandmodule.errors import InputError
 from bandmodule.files import check_writable
 from bandmodule.table.checkpoint import Checkpoint, checkpoint_path
@@ -16,7 +16,7 @@ from bandmodule.table.config import Point, TableConfig
 from bandmodule.table.file import write_table
 from bandmodule.table.fit import make_table
 from bandmodule.table.node import solve_node
-from bandmodule.table.schedule import check_memory, estimate, node_name, task_order
+from bandmodule.table.schedule import Schedule, check_memory, estimate, node_name
 from bandmodule.table.table import Node
 
 # Given how many nodes were done before and the estimated seconds of the rest, yields advance(count, seconds).
@@ -43,8 +43,8 @@ class _Keeper:
     output: Path
     stack: ExitStack
 
-    def start(self, watch: Watcher) -> list[int]:
-        """Find what can go wrong before any solve; return the nodes still to do, in order."""
+    def start(self, watch: Watcher) -> None:
+        """Find what can go wrong before any solve, and schedule the nodes still to do."""
         check_writable(self.output)
         cost = estimate(self.config)
         self.seconds = cost.seconds
@@ -54,7 +54,7 @@ class _Keeper:
         wanted = [index for index in range(self.seconds.size) if index not in done]
         check_memory(self.config, cost, wanted)
         self.advance = self.stack.enter_context(watch(len(done), self.seconds[wanted].sum()))
-        return task_order(self.config, self.seconds, wanted, rank_count())
+        self.schedule = Schedule(self.config, self.seconds, wanted)
 
     def record(self, index: int, node: Node, seconds: float) -> None:
         self.checkpoint.add(index, node, seconds)
@@ -80,13 +80,13 @@ def build_table(config: TableConfig, output: Path, watch: Watcher, *, keep_check
 
     Every rank makes this call. Only the first calls ``watch``.
     """
-    points = config.points()
     with ExitStack() as stack:
         keeper = _Keeper(config, output, stack)
-        order = on_first(lambda: keeper.start(watch))
+        on_first(lambda: keeper.start(watch))
         share(
-            order,
-            lambda index: _timed_node(config, points[index]),
-            lambda task, result: keeper.record(order[task], *result),
+            config.points(),
+            lambda point: _timed_node(config, point),
+            lambda index, result: keeper.record(index, *result),
+            lambda rank: keeper.schedule.next_for(rank),
         )
         return on_first(lambda: keeper.finish(keep_checkpoint))

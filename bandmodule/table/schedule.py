@@ -1,6 +1,5 @@
 """What the nodes of a build should cost, and the order in which they are handed out."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -11,8 +10,6 @@ from bandmodule.errors import InputError
 from bandmodule.memory import require_bytes
 from bandmodule.table.config import Point, TableConfig
 from bandmodule.table.node import node_cost
-
-_TAIL = 8  # how many of the dearest node each rank could solve in the time of the tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +51,32 @@ def check_memory(config: TableConfig, cost: Estimate, wanted: Sequence[int]) -> 
     require_bytes(table_memory(config, cost.memory.size), work, "Use fewer of either")
 
 
-def task_order(
-    config: TableConfig, seconds: NDArray[np.float64], wanted: Iterable[int], ranks: int
-) -> list[int]:
-    """The wanted nodes' indices in the order in which to start them.
+class Schedule:
+    """Which of the wanted nodes a free rank takes next.
 
-    Nodes of one period and thickness stay together, the dearest group first, since a rank reuses their
-    floes' coefficients. The tail of the build, which on many ranks is all of it, goes strictly dearest
-    first, so that the ranks finish together.
+    Nodes of one period and thickness share their floes' coefficients, which a rank computes once. So a rank
+    stays with such a group, dearest node first, and then starts the dearest group that is untouched. When
+    there is none it joins the group that has most work left, so that the ranks finish together.
     """
-    per_group = len(config.floe_diameter) * len(config.concentration)
-    groups = defaultdict(list)
-    for index in sorted(wanted, key=lambda index: -seconds[index]):
-        groups[index // per_group].append(index)
-    order = [index for group in groups.values() for index in group]
-    if not order:
-        return order
-    left = np.cumsum(seconds[order][::-1])[::-1]
-    head = np.count_nonzero(left > _TAIL * ranks * seconds[order[0]])
-    return order[:head] + sorted(order[head:], key=lambda index: -seconds[index])
+
+    def __init__(self, config: TableConfig, seconds: NDArray[np.float64], wanted: Iterable[int]) -> None:
+        per_group = len(config.floe_diameter) * len(config.concentration)
+        self._seconds = seconds
+        self._groups: list[list[int]] = [[] for _ in range(seconds.size // per_group)]
+        for index in sorted(wanted, key=seconds.__getitem__):
+            self._groups[index // per_group].append(index)
+        self._left = np.array([self._work(nodes) for nodes in self._groups])
+        self._untouched = [group for group in np.argsort(self._left, kind="stable") if self._groups[group]]
+        self._own: dict[int, int] = {}
+
+    def _work(self, nodes: list[int]) -> float:
+        return self._seconds[nodes].sum() if nodes else -np.inf
+
+    def next_for(self, rank: int) -> int | None:
+        """Take a node's index off the schedule; None when all are taken."""
+        if rank not in self._own or not self._groups[self._own[rank]]:
+            self._own[rank] = int(self._untouched.pop() if self._untouched else self._left.argmax())
+        nodes = self._groups[self._own[rank]]
+        index = nodes.pop() if nodes else None
+        self._left[self._own[rank]] = self._work(nodes)
+        return index

@@ -1,0 +1,153 @@
+"""How the builder scales: two ranks against one, measured, and 64 and 1,024 ranks, simulated.
+
+    python -m benchmarks.builder [CHECKPOINT]
+
+The simulation plays the builder's own schedule for the shipped configuration. A node's time is the one
+measured in CHECKPOINT, which ``table build --keep-checkpoint`` leaves. For any other node it is the estimate,
+times the ratio of measured to estimated time at a node drawn from the small build that is timed here.
+"""
+
+import heapq
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bandmodule.cli.mpiexec import find_mpiexec
+from bandmodule.ensemble.cover import make_cover
+from bandmodule.ensemble.ranks import POLL, SWITCH
+from bandmodule.table.checkpoint import Checkpoint, Finished, checkpoint_path, read_checkpoint
+from bandmodule.table.config import TableConfig, read_config
+from bandmodule.table.file import SHIPPED, write_table
+from bandmodule.table.fit import make_table
+from bandmodule.table.schedule import Schedule, estimate
+from benchmarks.measure import Row, best_time
+
+_HANDOVERS = 5  # times for each node that the dispatcher lets the interpreter go and must wait for it
+
+
+def makespan(
+    choose: Callable[[int], int | None],
+    seconds: Callable[[int, int], float],
+    ranks: int,
+    service: float = 0.0,
+    latency: float = 0.0,
+) -> float:
+    """When the last task is recorded, if a free rank does ``choose(rank)`` in ``seconds(rank, task)``.
+
+    One dispatcher spends ``service`` on each free rank, one after another, and sees no result sooner than
+    ``latency`` after it is ready.
+    """
+    free = [(0.0, rank) for rank in range(ranks)]
+    now = 0.0
+    while free:
+        seen, rank = heapq.heappop(free)
+        now = max(now, seen) + service
+        if (task := choose(rank)) is not None:
+            heapq.heappush(free, (now + seconds(rank, task) + latency, rank))
+    return now
+
+
+def _build(config: TableConfig, output: Path, launcher: Sequence[str]) -> float:
+    source = output.with_suffix(".toml")
+    source.write_text(config.to_toml())
+    words = ["-m", "bandmodule", "table", "build", str(source), "-o", str(output), "--keep-checkpoint"]
+    start = time.perf_counter()
+    subprocess.run([*launcher, sys.executable, *words], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def _serial_costs(config: TableConfig, finished: Finished, folder: Path) -> tuple[float, float]:
+    """The first rank's seconds for each node: to take in and record it, and to fit and write it."""
+    nodes = [finished.nodes[index] for index in sorted(finished.nodes)]
+    checkpoint = Checkpoint(folder / "timed.checkpoint", config)
+    message = pickle.dumps(nodes[0])
+    service = best_time(lambda: checkpoint.add(0, pickle.loads(message), 1.0), 20) + _HANDOVERS * SWITCH
+    checkpoint.close()
+    return service, best_time(lambda: write_table(folder / "timed.nc", make_table(config, nodes)), 2) / len(
+        nodes
+    )
+
+
+def _coefficient_costs(config: TableConfig) -> dict[float, float]:
+    """For each largest diameter, the mean seconds of floe coefficients that this process has not yet met."""
+    costs = {}
+    for thickness, diameter in zip(
+        np.geomspace(0.3, 3, len(config.floe_diameter)), config.floe_diameter, strict=True
+    ):
+        start = time.thread_time()
+        for period in config.period[2::5]:
+            make_cover(period, thickness, diameter, 0.5, config.sizes, config.depth, config.material)
+        costs[diameter] = (time.thread_time() - start) / len(config.period[2::5])
+    return costs
+
+
+def _simulated(config: TableConfig, seconds: np.ndarray, service: float, closing: float) -> Iterator[Row]:
+    points, expected, total = config.points(), estimate(config).seconds, seconds.sum()
+    repeated = _coefficient_costs(config)
+    closing *= seconds.size
+    met: dict[tuple[float, ...], dict[int, float]] = {}  # by period and thickness: each rank's largest floes
+
+    def cost(rank: int, index: int) -> float:
+        """The measured times include a group's coefficients once; every further rank pays for its own."""
+        group, needed = met.setdefault(points[index][:2], {rank: np.inf}), repeated[points[index][2]]
+        extra = max(needed - group.get(rank, 0.0), 0.0)
+        group[rank] = group.get(rank, 0.0) + extra
+        return seconds[index] + extra
+
+    for ranks in (64, 1024):
+        met.clear()
+        wall = makespan(Schedule(config, expected, range(seconds.size)).next_for, cost, ranks, service, POLL)
+        yield Row(
+            f"the shipped table's {seconds.size:,} nodes on {ranks:,} ranks, simulated",
+            f"{total / 3600:.1f} core-hours shared perfectly",
+            f"{total / ranks / wall:.0%} efficient in {wall:.0f} s; "
+            f"{(total + closing) / ranks / (wall + closing):.0%} with {closing:.0f} s to fit and write",
+            "stated",
+        )
+
+
+def run(checkpoint: Path | None = None) -> Iterator[Row]:
+    shipped = read_config(SHIPPED.with_suffix(".toml"))
+    small = replace(
+        shipped,
+        period=shipped.period[2::5],
+        thickness=shipped.thickness[2::4],
+        floe_diameter=shipped.floe_diameter[1::3],
+        concentration=shipped.concentration[1:],
+    )
+    least = replace(small, period=(8.0, 25.0), thickness=(1.0,), floe_diameter=(20.0,), concentration=(0.5,))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        _build(least, folder / "compiling.nc", [])
+        alone = _build(small, folder / "one.nc", [])
+        finished = read_checkpoint(checkpoint_path(folder / "one.nc"), small)
+        if mpiexec := find_mpiexec():
+            paired = _build(small, folder / "two.nc", [mpiexec, "-n", "2"])
+            yield Row(
+                f"table build of {len(finished.nodes)} nodes on two ranks, start-up included",
+                f"one process, {alone:.0f} s",
+                f"{alone / paired:.2f} times as fast",
+                "1.8",
+            )
+        costs = _serial_costs(small, finished, folder)
+
+    ratios = np.array([finished.seconds[index] / cost for index, cost in enumerate(estimate(small).seconds)])
+    seconds = estimate(shipped).seconds
+    seconds = seconds * np.random.default_rng(0).choice(ratios, seconds.size)
+    if checkpoint is not None:
+        measured = read_checkpoint(checkpoint, shipped).seconds
+        print(f"{checkpoint} has the times of {len(measured):,} nodes", file=sys.stderr)
+        seconds[list(measured)] = list(measured.values())
+    yield from _simulated(shipped, seconds, *costs)
+
+
+if __name__ == "__main__":
+    for row in run(*map(Path, sys.argv[1:])):
+        print(" | ".join(row), flush=True)
