@@ -138,7 +138,7 @@ def _coordinates(efth: xr.DataArray) -> xr.Dataset:
 
 @contextmanager
 def _each_warning_once() -> Iterator[None]:
-    """Python forgets what it has shown whenever a library touches the filters, as xarray does in each block."""
+    """Python forgets what it has shown whenever xarray touches the filters, which is in each block."""
     show, seen = warnings.showwarning, set()
 
     def show_new(message: Warning | str, *place: Any, **options: Any) -> None:

@@ -12,17 +12,18 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from bandmodule.cells.flags import Flag
+from bandmodule.cells.geometry import offsets
 from bandmodule.errors import InputError
-from bandmodule.io.geometry import offsets, unit_vectors
+from bandmodule.io.geometry import unit_vectors
 
 # In order of preference: the label and the colours.
 MAPPED = {
     "significant_height": ("significant wave height (m)", "viridis"),
-    "directional_spread": ("directional spread (°)", "cividis"),
+    "directional_spread": ("directional spread (°)", "plasma"),
     "stress_x": ("wave stress on the ice (Pa)", "YlOrRd"),
     "broken_diameter": ("largest floes after break-up (m)", "magma"),
     "concentration": ("ice concentration", "Blues_r"),
-    "mean_period": ("mean period (s)", "plasma"),
+    "mean_period": ("mean period (s)", "viridis"),
 }
 _ICE_EDGE = 0.15  # the concentration at which charts draw it
 _FARTHEST = 12e6  # m from the centre, beyond which a map about one point is too distorted
@@ -102,7 +103,8 @@ def draw_map(
         land = record["flags"].fillna(0).values.astype(int) & Flag.LAND > 0
     values = np.where(land, np.nan, field.values)
     known = values[np.isfinite(values) & (values > 0)]
-    top = top or (np.percentile(known, 99.5) if known.size else 1.0)
+    if not top:  # a few extreme cells must not take all the colours
+        top = min(known.max(), 1.5 * np.percentile(known, 99)) if known.size else 1.0
     painted = _paint(panel, x, y, values, cmap=colormaps[colours], norm=Normalize(0, top))
     if land.any():
         _paint(panel, x, y, np.where(land, 1.0, np.nan), cmap=ListedColormap(["0.7"]), norm=Normalize(0, 1))
@@ -127,7 +129,6 @@ def draw_maps(figure: Figure, record: xr.Dataset) -> str:
     if not names:
         raise InputError("the file holds no field on a grid or mesh to draw")
     columns, rows = min(len(names), 2), (len(names) + 1) // 2
-    figure.set_size_inches(5.2 * columns, 3.9 * rows + 0.3)
     for number, name in enumerate(names, 1):
         field = record[name].compute()
         if name == "stress_x":
@@ -139,4 +140,7 @@ def draw_maps(figure: Figure, record: xr.Dataset) -> str:
             field = field.where(height > 1e-3 * height.max())  # the spread of next to nothing misleads
         panel = figure.add_subplot(rows, columns, number)
         draw_map(panel, record, field, *MAPPED[name], top=float(name == "concentration"))
+    shape = panel.get_data_ratio() if panel.get_aspect() == 1 else 0.75
+    width = min(3.9, 5.0 / shape)  # inches, of a map
+    figure.set_size_inches((width + 1.4) * columns, (width * shape + 0.8) * rows + 0.3)
     return when(record)

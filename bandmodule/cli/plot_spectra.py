@@ -83,7 +83,8 @@ def draw_spectra(figure: Figure, output: xr.Dataset, time: int | None) -> str:
         panel.set_title(f"{name}, {float(cell[f'hs_{name}']):.2f} m")
         panel.set_yticks(MaxNLocator(4).tick_values(0, frequencies[last])[1:-1])
         panel.grid(alpha=0.4)
-    lower.colorbar(mesh, ax=panels, label="m² s/degree, by Hz and origin", shrink=0.9, format=POWERS)
+    lower.supxlabel("frequency (Hz) outwards, and the direction that waves come from", fontsize="medium")
+    lower.colorbar(mesh, ax=panels, label="density (m² s/degree)", shrink=0.9, format=POWERS)
     place = [
         f"{key} {cell[key].item():g}"
         for key in ("site", "lat", "lon")

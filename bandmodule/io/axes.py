@@ -1,4 +1,4 @@
-"""What labelled spectra declare about their own axes."""
+"""What labelled spectra declare about their axes, and the axes that files are written on."""
 
 import re
 
@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bandmodule.cells.bins import CONVENTIONS, Bins
 from bandmodule.io.cf import DIRECTION_NAMES
 from bandmodule.io.units import convert
 
@@ -30,3 +31,10 @@ def declared_convention(spectra: xr.DataArray, direction: xr.DataArray) -> str |
             if name.removeprefix("sea_surface_") in text or convention in text:
                 return convention
     return None
+
+
+def standard_axes(bins: Bins) -> tuple[dict[str, NDArray[np.float64]], NDArray[np.int64], NDArray[np.int64]]:
+    """Rising ``freq`` and coming-from ``dir``, and the caller's row and column of each."""
+    directions = np.round(CONVENTIONS["coming_from"][0] - np.degrees(bins.angles), 9) % 360
+    rows, order = np.argsort(bins.frequencies), np.argsort(directions)
+    return {"freq": bins.frequencies[rows], "dir": directions[order]}, rows, bins.columns[order]

@@ -47,7 +47,7 @@ class Writer:
         chunk = block_sizes({dim: self.coordinates.sizes[dim] for dim in dims}, _CHUNK)
         variable = self.file.createVariable(
             name,
-            dtype,
+            np.dtype(dtype).str[1:],
             stored,
             fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
             chunksizes=[chunk[dim] for dim in stored] or None,

@@ -15,7 +15,7 @@ from bandmodule.cells.model import Model
 from bandmodule.cells.physics import Physics
 from bandmodule.files import PathLike
 from bandmodule.labelled.ice import Dissipation, Duration, Field, as_seconds, as_table, ice_fields
-from bandmodule.labelled.sea import SPECTRAL, Sea, in_callers_units, make_sea, outputs
+from bandmodule.labelled.sea import SPECTRAL, Sea, load, make_sea, outputs, unload
 from bandmodule.table.table import Table
 
 _BLOCK = 1 << 21  # densities in each of the model's buffers
@@ -47,22 +47,24 @@ class _Step:
         blocks = max(1, -(-total * prod(spectrum) // _BLOCK))
         size = max(1, -(-total // blocks))
         model = self.model(size, efth.dtype)
-        fields = model.fields
         results = {
             name: np.empty((total, *field.shape[1:]), field.dtype) for name, field in outputs(model).items()
         }
         efth = np.broadcast_to(efth, (1, *shape, *spectrum))
+        inputs = {
+            name: np.broadcast_to(field, (1, *shape)) for name, field in zip(self.names, ice, strict=True)
+        }
         for start in range(0, total, size):
-            start = min(start, total - size)  # the last block overlaps, as the model has one size
-            cells = np.unravel_index(np.arange(start, start + size), (1, *shape))
-            given = efth[cells]
-            np.multiply(given, self.scale, out=fields["incoming"])
-            for name, field in zip(self.names, ice, strict=True):
-                with np.errstate(over="ignore"):  # a fill value may be beyond single precision
-                    fields[name][:] = np.broadcast_to(field, (1, *shape))[cells]
+            block = slice(min(start, total - size), start + size)  # the last overlaps: a model has one size
+            cells = np.unravel_index(np.arange(block.start, block.start + size), (1, *shape))
+            given = efth.reshape(-1, *spectrum)[block] if efth.flags.c_contiguous else efth[cells]
+            load(
+                model,
+                {"incoming": given} | {name: field[cells] for name, field in inputs.items()},
+                self.scale,
+            )
             model.step(self.seconds)
-            for name, result in results.items():
-                result[start : start + size] = in_callers_units(name, fields, given, self.scale)
+            unload(model, {name: result[block] for name, result in results.items()}, given, self.scale)
         return tuple(result.reshape((*shape, *result.shape[1:])) for result in results.values())
 
 

@@ -84,9 +84,8 @@ def _check_number(name: str, value: float) -> None:
     """One impossible cell among many is flagged; an impossible number for all of them is a mistake."""
     ice = {"concentration": 0.5, "thickness": 1.0, "floe_diameter": 100.0}
     if name in ice:
-        possible = not clean_ice(
-            *(np.array([v]) for v in (ice | {name: value}).values()), np.ones(1, bool)
-        ).missing[0]
+        c, h, d = np.array(list((ice | {name: value}).values()))[:, None]
+        possible = not clean_ice(c, h, d, np.ones(1, dtype=bool)).missing[0]
     else:
         possible = np.isfinite(value) and (name != "width" or value >= 0)
     if not (possible or np.isnan(value)):

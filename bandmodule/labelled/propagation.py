@@ -18,7 +18,7 @@ from bandmodule.errors import InputError
 from bandmodule.files import PathLike
 from bandmodule.io.grid import find_layout
 from bandmodule.labelled.ice import Dissipation, Duration, Field, as_seconds, as_table, ice_fields
-from bandmodule.labelled.sea import SPECTRAL, in_callers_units, make_sea, outputs
+from bandmodule.labelled.sea import SPECTRAL, load, make_sea, outputs, unload
 from bandmodule.table.table import Table
 
 _STEP = 600.0  # s; floes break between steps, and the stress is the mean over the last
@@ -115,23 +115,25 @@ def propagate(
     model = Model("propagate", as_table(table), grid, sea.bins, physics, sea.efth.dtype, None, per_cell_area)
     results = {name: np.empty((len(durations), *at.shape), at.dtype) for name, at in outputs(model).items()}
     for record, seconds in enumerate(durations):
-        given = on_cells("incoming", record)
-        np.multiply(given, sea.scale, out=model.fields["incoming"])
-        for name, field in ice.items():
-            if record == 0 or "time" in field.dims:  # setting the diameter again would heal broken floes
-                model.fields[name][:] = on_cells(name, record)
+        # Only what changes, since setting the diameter again would heal the broken floes.
+        changed = [name for name, field in ice.items() if record == 0 or "time" in field.dims]
+        given = {name: on_cells(name, record) for name in ("incoming", *changed)}
+        load(model, given, sea.scale)
         steps = int(np.ceil(seconds / _STEP))
         for _ in range(steps):
             model.step(seconds / steps)
-        for name, result in results.items():
-            result[record] = in_callers_units(name, model.fields, given, sea.scale)
+        unload(
+            model, {name: result[record] for name, result in results.items()}, given["incoming"], sea.scale
+        )
 
     fields = {}
     for name, result in results.items():
         spanned = () if name in BUDGET else tuple(sizes)[: result.ndim]
         fields[name] = (("time", *spanned), result.reshape(-1, *(sizes[dim] for dim in spanned)))
     if "time" in inputs.dims:
-        return sea.labelled(xr.Dataset(fields, inputs.isel(time=slice(1, None)).coords))
+        return sea.labelled(xr.Dataset(fields, inputs.isel(time=slice(1, None)).coords)).transpose(
+            "time", ...
+        )
     return sea.labelled(
         xr.Dataset({name: xr.Variable(*field)[0] for name, field in fields.items()}, inputs.coords)
     )

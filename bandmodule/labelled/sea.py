@@ -36,7 +36,7 @@ class Sea:
 
     def labelled(self, fields: Mapping[Any, xr.DataArray]) -> xr.Dataset:
         """Results with attributes, and with the caller's order of dimensions after any new ones."""
-        result = xr.Dataset()
+        arrays = {}
         for name, field in fields.items():
             field = field.transpose(..., *(dim for dim in self.efth.dims if dim in field.dims))
             field.attrs = attributes(name)
@@ -44,7 +44,8 @@ class Sea:
                 field.attrs = self.efth.attrs | {"long_name": field.attrs["long_name"]}
             elif name == "mean_direction":
                 field.attrs["long_name"] = f"mean direction {_BEARINGS[self.bins.convention]}"
-            result[name] = field
+            arrays[name] = field
+        result = xr.Dataset(arrays)
         for name in set(result.coords) & set(self.efth.coords):
             result[name].attrs = dict(self.efth[name].attrs)
         return result
@@ -55,13 +56,23 @@ def outputs(model: Model) -> dict[str, NDArray[Any]]:
     return {name: field for name, field in model.fields.items() if name not in _INPUTS}
 
 
-def in_callers_units(name: str, fields: Mapping[str, NDArray[Any]], given: NDArray[Any], scale: float) -> Any:
-    """A model's field, with a spectrum scaled back; what passed untouched is as ``given`` to the last bit."""
-    if fields[name].ndim < 3:
-        return fields[name]
-    scaled = fields[name] / scale
-    np.copyto(scaled, given, where=fields[name] == fields["incoming"])
-    return scaled
+def load(model: Model, given: Mapping[str, NDArray[Any]], scale: float) -> None:
+    """Set some of a model's inputs, the spectra among them in the caller's units."""
+    with np.errstate(over="ignore"):  # a fill value may go beyond single precision
+        for name, values in given.items():
+            np.multiply(values, scale if name == "incoming" else 1, out=model.fields[name])
+
+
+def unload(model: Model, results: Mapping[str, NDArray[Any]], efth: NDArray[Any], scale: float) -> None:
+    """Copy a model's outputs, in the caller's units; what passed untouched is ``efth`` to the last bit."""
+    fields = model.fields
+    for name, result in results.items():
+        if result.ndim == 3:
+            np.multiply(fields[name], 1 / scale, out=result)
+        else:
+            result[:] = fields[name]
+        if name in ("transmitted", "outgoing"):
+            np.copyto(result, efth, where=fields[name] == fields["incoming"])
 
 
 def _convention(efth: xr.DataArray) -> str:

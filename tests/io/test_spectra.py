@@ -96,7 +96,7 @@ def test_swan_text_stationary_cartesian_in_joules_with_land_and_wrapped_lines(tm
     counts = np.rint(swell().values * 1025 * 9.81 / 0.01).astype(int).reshape(-1, 12)
     lines = [
         "SWAN   1",
-        "$ a comment",
+        "$ Tromsø",
         "LOCATIONS",
         "3",
         "0 0",
@@ -108,7 +108,7 @@ def test_swan_text_stationary_cartesian_in_joules_with_land_and_wrapped_lines(tm
     ]
     lines += ["CDIR", "24", *(270 - DIRECTIONS), "QUANT", "1", "EnDens", "J/m2/Hz/degr", "-99"]
     lines += ["NODATA", "FACTOR", "0.01", *(" ".join(map(str, row)) for row in counts), "ZERO"]
-    (tmp_path / "a").write_text("\n".join(map(str, lines)))
+    (tmp_path / "a").write_text("\n".join(map(str, lines)), "latin-1")
     efth = read(tmp_path / "a")
     assert efth.dims == ("site", "freq", "dir") and "lon" not in efth.coords
     assert_array_equal(efth.x, [0, 500, 900])
@@ -320,7 +320,7 @@ def test_other_files_get_a_message(tmp_path):
         ("absent", {}, "No such file"),
         ("", {}, "directory"),
         ("words", {}, "--format"),
-        ("words", {"format": "swan"}, "as SWAN text"),
+        ("words", {"format": "swan"}, "no whole SWAN header"),
         ("words", {"format": "swam"}, "Did you mean 'swan'"),
         ("one", {}, "no directional spectra"),
         ("uneven", {}, "unevenly"),

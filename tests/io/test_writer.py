@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -15,14 +17,15 @@ from tests.io.compliance import cf_complaints
 
 FLAT = rectangular_grid((2, 3), (500.0, 400.0))
 LON, LAT = (part.ravel() for part in np.meshgrid([10.0, 11.0, 12.0], [70.0, 71.0]))
-NODE_X, NODE_Y = np.array([9.0, 13, 13, 9, 20]), np.array([69.0, 69, 72, 72, 69])
-FACES = np.array([[0, 1, 2, 3], [0, 4, 3, -1]] * 3)
+NODE_X, NODE_Y = (part.ravel() for part in np.meshgrid(9.5 + np.arange(4), 69.5 + np.arange(3)))
+FACES = np.array([0, 1, 2, 4, 5, 6])[:, None] + [0, 1, 5, 4]
+FACES[0, 3] = -1  # the first is a triangle
 GRIDS = {
     "flat": FLAT,
     "geographic": replace(FLAT, x=LON[:3], y=LAT[::3], longitude=LON, latitude=LAT),
     "projected": replace(FLAT, longitude=LON + LAT, latitude=LAT),
     "curvilinear": replace(FLAT, x=LON + LAT, y=LAT, longitude=LON + LAT, latitude=LAT),
-    "mesh": replace(FLAT, shape=(6,), x=LON, y=LAT, mesh=Mesh(NODE_X, NODE_Y, FACES)),
+    "mesh": replace(FLAT, shape=(6,), x=LON + 0.2, y=LAT, mesh=Mesh(NODE_X, NODE_Y, FACES)),
 }
 TIMES = np.datetime64("2016-02-01T00:10", "ns") + np.arange(4) * np.timedelta64(1500, "ms")
 
@@ -50,6 +53,20 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(KeyboardInterrupt), streamed(tmp_path / "out.nc", xr.Dataset(), "a test"):
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_full_disk_gets_a_message(tmp_path):
+    program = f"""
+import resource, numpy, xarray
+from bandmodule.io.writer import streamed
+resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+with streamed({str(tmp_path / "out.nc")!r}, xarray.Dataset(coords={{"site": range(1000), "x": range(999)}}), "") as out:
+    out.add("width", ("site", "x"), float)
+    out.write("width", numpy.ones((1000, 999)), {{}})
+"""
+    ended = subprocess.run([sys.executable, "-B", "-c", program], capture_output=True, text=True)
+    assert ended.returncode == 1 and "is the disk full" in ended.stderr.splitlines()[-1]
+    assert not list(tmp_path.iterdir())
 
 
 @given(st.lists(st.integers(0, 6), max_size=4), st.integers(1, 50))

@@ -210,6 +210,17 @@ def test_a_bad_cell_is_flagged_alone(fault):
     xr.testing.assert_allclose(out.isel(site=[0, 2]), clean.isel(site=[0, 2]), **CLOSE)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_stacked_cells_a_fill_in_single_precision_and_a_frequency_of_zero():
+    efth = swell(y=2, x=2).stack(cell=("y", "x")).astype(np.float32)
+    efth[0, 0, 1] = 9.969e36
+    efth["freq"] = np.append(0, FREQUENCIES[1:])
+    with pytest.warns(BandmoduleWarning, match="outside the table"):
+        out = through(efth, concentration=0.1 + efth.x / 20)
+    assert_array_equal(out.significant_height.unstack().isnull(), [[False, True], [False, False]])
+    assert_allclose(out.transmitted[0, :, 0], efth[0, :, 0], atol=1e-8)
+
+
 def test_negative_densities_are_flagged():
     out = through(swell() - 1e-4)
     assert out.flags == Flag.NEGATIVE_ENERGY

@@ -16,7 +16,7 @@ from xarray.core import indexing
 from bandmodule.cells.bins import CONVENTIONS, make_bins
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.files import PathLike
-from bandmodule.io.axes import hertz
+from bandmodule.io.axes import hertz, standard_axes
 from bandmodule.io.cf import DENSITY_UNITS, attributes
 from bandmodule.io.spectra.arrays import read_arrays
 from bandmodule.io.spectra.formats import FORMATS, LAYOUTS, detect
@@ -112,8 +112,7 @@ def _converted(stored: Stored, convention: str, units: str, path: Path, describe
             f"the directions of {path} cover only a sector; the other {padding.size} are taken as calm"
         )
         warnings.warn(complaint, BandmoduleWarning, stacklevel=2)
-    directions = np.round(CONVENTIONS["coming_from"][0] - np.degrees(bins.angles), 9) % 360
-    rows, columns = np.argsort(bins.frequencies), bins.columns[np.argsort(directions)]
+    axes, rows, columns = standard_axes(bins)
 
     def read(slices: list[slice]) -> NDArray[Any]:
         with _blaming(path, described):
@@ -124,7 +123,6 @@ def _converted(stored: Stored, convention: str, units: str, path: Path, describe
 
     shape = (*stored.sizes.values(), rows.size, columns.size)
     data = indexing.LazilyIndexedArray(_OnDemand(shape, np.dtype(stored.dtype), read))
-    axes = {"freq": bins.frequencies[rows], "dir": np.sort(directions)}
     coordinates = _places(stored) | {
         key: xr.Variable(key, axis, attributes(key)) for key, axis in axes.items()
     }

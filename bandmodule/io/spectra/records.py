@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from itertools import islice
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def _index(file: Any, marks: tuple[bytes, ...]) -> tuple[NDArray[np.int64], NDAr
             starts.append(at)
         elif date:
             moment = np.datetime64((b"%s-%s-%sT%s:%s:%s" % date.groups()).decode(), "s")
-            dates.append(moment.astype(np.int64))
+            dates.append(int(moment.astype(np.int64)))
         at += len(line)
     ends.extend([at] * (len(starts) - len(ends)))
     return np.column_stack([starts, ends]), np.array(dates).astype("datetime64[s]")
@@ -64,7 +65,7 @@ def _records(
     def one(start: int, end: int) -> Any:
         file.seek(start)
         try:
-            return parse(file.read(end - start))
+            return parse(file.read(end - start).rstrip(b"\x1a"))
         except ValueError as error:
             raise InputError(f"{path} is cut short or damaged after byte {start}: {error}") from None
 
@@ -77,18 +78,30 @@ def _records(
     return read
 
 
+def _swan_header(path: Path, file: Any) -> tuple[SwanSpecFile, set[bytes]]:
+    """The header, and its keywords. wavespectra gets a copy without comments, which may be in any encoding."""
+    lines = []
+    for line in file:
+        if line.strip() and not line.lstrip().startswith(b"$"):
+            lines.append(line.lstrip().decode("ascii", "ignore").encode())
+        if len(lines) > 4 and lines[-5].startswith(b"QUANT"):
+            break
+    words = {line.split()[0] for line in lines if line[:1].isalpha()}
+    if b"QUANT" not in words:
+        raise InputError(f"{path} has no whole SWAN header")
+    if not words & {b"NDIR", b"CDIR"} or not words & {b"VaDens", b"EnDens", b"AcDens"}:
+        raise InputError(f"{path} holds no directional spectra; in SWAN, ask for SPEC2D")
+    with TemporaryDirectory() as folder:
+        (Path(folder) / "header").write_bytes(b"".join(lines))
+        with closing(SwanSpecFile(Path(folder) / "header")) as header:
+            return header, words
+
+
 def read_swan(path: Path, stack: ExitStack) -> Stored:
     """A SWAN spectral file; its points stay in the file's order."""
     file = stack.enter_context(open_bytes(path))
-    words = set()
-    for line in file:
-        words.update(line.split()[:1] if line[:1].isalpha() else [])
-        if words & {b"VaDens", b"EnDens", b"AcDens"}:
-            break
-    if b"QUANT" in words and not words & {b"NDIR", b"CDIR"}:
-        raise InputError(f"{path} holds no directional spectra: it is SWAN's one-dimensional output")
-    with closing(SwanSpecFile(path)) as header:
-        frequencies, directions = header.freqs, np.array(header.ndir or header.cdir, dtype=float)
+    header, words = _swan_header(path, file)
+    frequencies, directions = header.freqs, np.array(header.ndir or header.cdir, dtype=float)
     scale = np.full((frequencies.size, 1), 1 / header.units_factor)
     if b"AcDens" in words:
         scale *= 2 * np.pi * frequencies[:, None]
@@ -116,7 +129,7 @@ def read_swan(path: Path, stack: ExitStack) -> Stored:
 def read_ww3_station(path: Path, stack: ExitStack) -> Stored:
     """WAVEWATCH III's transfer file, of any number of stations, which may move."""
     file = stack.enter_context(open_bytes(path))
-    n_freq, n_dir, n_site = map(int, file.readline().split(b"'")[2].split())
+    n_freq, n_dir, n_site = map(int, next(line for line in file if line.strip()).split(b"'")[2].split())
     words = (word for line in iter(file.readline, b"") for word in line.split())
     axes = np.array(list(islice(words, n_freq + n_dir)), dtype=float).reshape(n_freq + n_dir)
     spans, times = _index(file, (b"'",))

@@ -1,10 +1,11 @@
 """Spectra as a file holds them, before anything is converted."""
 
 import gzip
+import io
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,7 +30,7 @@ class Stored:
     doubt: str | None = None  # a warning, unless the user gives the convention
 
 
-def open_bytes(path: Path) -> IO[bytes] | gzip.GzipFile:
+def open_bytes(path: Path) -> io.BufferedIOBase:
     """A file that may be gzipped."""
     return gzip.open(path) if first_bytes(path, 2) == b"\x1f\x8b" else path.open("rb")
 
