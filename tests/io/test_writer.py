@@ -60,7 +60,8 @@ def test_a_full_disk_gets_a_message(tmp_path):
 import resource, numpy, xarray
 from bandmodule.io.writer import streamed
 resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-with streamed({str(tmp_path / "out.nc")!r}, xarray.Dataset(coords={{"site": range(1000), "x": range(999)}}), "") as out:
+places = xarray.Dataset(coords={{"site": range(1000), "x": range(999)}})
+with streamed({str(tmp_path / "out.nc")!r}, places, "") as out:
     out.add("width", ("site", "x"), float)
     out.write("width", numpy.ones((1000, 999)), {{}})
 """

@@ -79,7 +79,7 @@ def _records(
 
 
 def _swan_header(path: Path, file: Any) -> tuple[SwanSpecFile, set[bytes]]:
-    """The header, and its keywords. wavespectra gets a copy without comments, which may be in any encoding."""
+    """The header and its keywords. wavespectra is not shown the comments, which may be in any encoding."""
     lines = []
     for line in file:
         if line.strip() and not line.lstrip().startswith(b"$"):
