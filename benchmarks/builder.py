@@ -18,6 +18,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bandmodule.cli.mpiexec import find_mpiexec
 from bandmodule.ensemble.cover import make_cover
@@ -27,7 +28,7 @@ from bandmodule.table.config import TableConfig, read_config
 from bandmodule.table.file import SHIPPED, write_table
 from bandmodule.table.fit import make_table
 from bandmodule.table.schedule import Schedule, estimate
-from benchmarks.measure import Row, best_time
+from benchmarks.measure import Row
 
 _HANDOVERS = 5  # times for each node that the dispatcher lets the interpreter go and must wait for it
 
@@ -63,29 +64,34 @@ def _build(config: TableConfig, output: Path, launcher: Sequence[str]) -> float:
     return time.perf_counter() - start
 
 
+def _cpu(function: Callable[[], object]) -> float:
+    """Seconds on the clock that the nodes' own times come from, with one BLAS thread as in a build."""
+    with threadpool_limits(1):
+        start = time.thread_time()
+        function()
+        return time.thread_time() - start
+
+
 def _serial_costs(config: TableConfig, finished: Finished, folder: Path) -> tuple[float, float]:
     """The first rank's seconds for each node: to take in and record it, and to fit and write it."""
     nodes = [finished.nodes[index] for index in sorted(finished.nodes)]
     checkpoint = Checkpoint(folder / "timed.checkpoint", config)
     message = pickle.dumps(nodes[0])
-    service = best_time(lambda: checkpoint.add(0, pickle.loads(message), 1.0), 20) + _HANDOVERS * SWITCH
+    service = _cpu(lambda: [checkpoint.add(0, pickle.loads(message), 1.0) for _ in nodes]) / len(nodes)
     checkpoint.close()
-    return service, best_time(lambda: write_table(folder / "timed.nc", make_table(config, nodes)), 2) / len(
-        nodes
-    )
+    closing = _cpu(lambda: write_table(folder / "timed.nc", make_table(config, nodes))) / len(nodes)
+    return service + _HANDOVERS * SWITCH, closing
 
 
 def _coefficient_costs(config: TableConfig) -> dict[float, float]:
     """For each largest diameter, the mean seconds of floe coefficients that this process has not yet met."""
-    costs = {}
-    for thickness, diameter in zip(
-        np.geomspace(0.3, 3, len(config.floe_diameter)), config.floe_diameter, strict=True
-    ):
-        start = time.thread_time()
-        for period in config.period[2::5]:
-            make_cover(period, thickness, diameter, 0.5, config.sizes, config.depth, config.material)
-        costs[diameter] = (time.thread_time() - start) / len(config.period[2::5])
-    return costs
+    periods, diameters = config.period[2::5], config.floe_diameter
+
+    def cost(thickness: float, diameter: float) -> float:
+        ice = thickness, diameter, 0.5, config.sizes, config.depth, config.material
+        return _cpu(lambda: [make_cover(period, *ice) for period in periods]) / len(periods)
+
+    return dict(zip(diameters, map(cost, np.geomspace(0.3, 3, len(diameters)), diameters), strict=True))
 
 
 def _simulated(config: TableConfig, seconds: np.ndarray, service: float, closing: float) -> Iterator[Row]:
