@@ -1,11 +1,7 @@
-"""The energy that crosses a face, for one frequency.
+"""The energy that crosses a face.
 
-Out of a cell that is narrow beside the scattering length, each direction carries its upwind density plus
-
-    δ = a b (2a + b) / (a² + 4ab + b²),    or zero if a b ≤ 0,
-
-b being the rise from the cell behind and a the rise to the cell ahead. This is third order where the field
-is smooth, makes no new extremes, and follows an exponential decay closely.
+Out of a cell that is narrow beside the scattering length, each direction carries its upwind density with
+the limited slope of ``rings.py``.
 
 A cell many scattering lengths wide holds a diffuse field that no such slope describes. Its face turns back
 a share of the flux P that arrives, evenly over direction, as the steady two-stream equations say the ice
@@ -13,233 +9,179 @@ behind it would. With R = 2/π of the width in scattering lengths, and A = π/2 
 
     P_out = ((z - ½) P_in + P_mean k / sinh k) / (z + ½),    k² = A (2R + A),    z = (R + A/2) tanh(k/2) / k,
 
-where P_mean is the one-way flux of the cell's mean density. Between the two, the fluxes are blended.
+where P_mean is the one-way flux of the cell's mean density. Between the two, the fluxes are blended. Where
+the ice changes, a face also mirrors the share (√r₁ - √r₂)², r being the reflectivity of each side's edge.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bandmodule.cells.faces import Faces
+from bandmodule.cells.lanes import exponential, get, larger, put, root, smaller, total, zero
+from bandmodule.cells.metric import Vectors
+from bandmodule.cells.rings import TINY, above_zero, at_face
 from bandmodule.compiled import inlined
 from bandmodule.table.slab import Array
 
-# The columns of Cells.response: the weights of the slope's flux, of P_in and of P_mean.
-SLOPED, TURNED, EMITTED = range(3)
+# A cell's *response* along one axis: the weights of the sloped flux, of P_in and of P_mean; its optical
+# width; the rise from a cell behind over that from the face, less one, in a wave that dissipation thins; how
+# far a corner that juts into open water is cut off; and the root of its edge's mean reflectivity.
+SLOPED, TURNED, EMITTED, DEPTH, STRETCH, BEVEL, MIRROR = range(7)
+RESPONSE = 7
 
 _NARROW, _WIDE = 0.8, 2.0  # the values of R between which the blend passes from one flux to the other
-_FAINTEST_MIRROR = 5e-4  # a weaker one is left out
-_CLEAR = 0.02  # optical depths well under this count as equal
-_TINY = 1e-300
-
-
-class Ring(NamedTuple):
-    """The directions of travel, in a cell's frame."""
-
-    first: float  # radians
-    cosines: Array  # [position]
-    sines: Array
-    edge_cosines: Array  # after each position, and over 2 sin(half a bin)
-    edge_sines: Array
-
-
-class Cells(NamedTuple):
-    """What the ice in each row does at its faces."""
-
-    response: Array  # [row, axis, 3]
-    depths: Array  # [row, axis]; the width over the length in which waves lose direction or energy
-    bevelled: Array  # [row]; how far a jutting corner is cut off
-    mirror: Array  # [row, angle]; the square root of an edge's reflectivity
-    mean_mirror: Array  # [row]; of that, over the flux of a diffuse sea
-
-
-def make_ring(angles: Array) -> Ring:
-    half = np.pi / angles.size
-    edges = np.exp(1j * (angles + half)) / (2 * np.sin(half))
-    return Ring(float(angles[0]), np.cos(angles), np.sin(angles), edges.real.copy(), edges.imag.copy())
+_CLEAR = 0.02  # optical widths well under this count as equal
+_FAINTEST_MIRROR = 2.5e-3  # between two ice cells, a weaker one is left out
 
 
 @inlined
-def set_response(cells: Cells, row: int, widths: Array, transport: float, loss: float) -> None:
-    """Fill in a row whose ice has these rates (1/m) of losing direction and energy."""
-    cells.bevelled[row] = min(2 / np.pi * transport * min(widths[0], widths[1]) / _NARROW, 1.0)
-    for axis in range(2):
-        r, a = 2 / np.pi * transport * widths[axis], np.pi / 2 * loss * widths[axis]
-        wide = min(max((r - _NARROW) / (_WIDE - _NARROW), 0.0), 1.0)
-        z, reaching = r / 2, 1.0
-        if wide > 0 and a > 0:
-            k = np.sqrt(a * (2 * r + a))
-            lost = -np.expm1(-k)
-            z, reaching = (r + a / 2) * lost / (2 - lost) / k, 2 * k * (1 - lost) / (lost * (2 - lost))
-        z = max(z, 0.5)
-        cells.depths[row, axis] = (transport + loss) * widths[axis]
-        cells.response[row, axis, SLOPED] = 1 - wide
-        cells.response[row, axis, TURNED] = wide * (z - 0.5) / (z + 0.5)
-        cells.response[row, axis, EMITTED] = wide * reaching / (z + 0.5)
+def _share(value: Any) -> Any:
+    return smaller(larger(value, 0.0), 1.0)
 
 
 @inlined
-def at_face(density: float, behind: float, ahead: float) -> float:
-    """The density at a cell's downwind face, from the rises behind and ahead of it."""
-    both = max(behind * ahead, 0.0)
-    change = both * (2 * ahead + behind) / (ahead * ahead + 4 * both + behind * behind + _TINY)
-    return density + min(change, density)
+def set_response(
+    response: Array, width: float, narrowest: float, transport: Any, loss: Any, mirror: Any
+) -> None:
+    """For ice that loses direction and energy at these rates (1/m), and has this mean reflectivity."""
+    r, a = 2 / np.pi * width * transport, np.pi / 2 * width * loss
+    wide = _share((r - _NARROW) * (1 / (_WIDE - _NARROW)))
+    z, reaching = 0.5 * r, zero() + 1.0
+    if total(wide * a) > 0:
+        k = larger(root(a * (r + r + a)), 1e-5)
+        decay = exponential(-1.0 * k)
+        z = z + above_zero(a) * ((r + 0.5 * a) * (1.0 - decay) / ((1.0 + decay) * k) - z)
+        reaching += above_zero(a) * (2.0 * k * decay / (1.0 - decay * decay) - 1.0)
+    z = larger(z, 0.5)
+    put(response, SLOPED, 1.0 - wide)
+    put(response, TURNED, wide * (z - 0.5) / (z + 0.5))
+    put(response, EMITTED, wide * reaching / (z + 0.5))
+    put(response, DEPTH, (transport + loss) * width)
+    put(response, STRETCH, smaller(1.0 + a * (0.5 + a * (1 / 6)), 4.0))
+    put(response, BEVEL, _share(2 / np.pi * narrowest / _NARROW * transport))
+    put(response, MIRROR, root(mirror))
 
 
 @inlined
-def _contrast(depths: Array, axis: int, row: int, other: int, ice: int) -> float:
-    """From -1 where the other row is far the more opaque, to 1 where it is clear or imposed."""
-    own, beside = depths[row, axis], depths[other, axis]
-    return 1.0 if other >= ice else (own - beside) / (own + beside + _CLEAR)
-
-
-@inlined
-def _slope_weights(depths: Array, axis: int, behind: int, row: int, ahead: int, ice: int) -> tuple:
+def slope_weights(behind: Array, own: Array, ahead: Array, icy: tuple[bool, bool, bool]) -> Any:
     """The weights of the rise behind, of the rise ahead, and of the decay continued in its place.
 
-    A steady field changes with optical distance, so a clear cell holds what is at the face, half a cell
-    away. Downwind, such a cell only repeats what leaves, and an imposed one knows nothing of it.
+    A steady field changes with optical distance, so a clear or imposed cell holds what is at the face, half
+    a cell away. Downwind, a clear cell only repeats what leaves, and an imposed one knows nothing of it.
     """
-    downwind = _contrast(depths, axis, row, ahead, ice)
-    upwind = _contrast(depths, axis, row, behind, ice) if row < ice else -1.0
-    return 1 + upwind, 1 - abs(downwind), max(downwind, 0.0)
+    depth, upwind, downwind = get(own, DEPTH), zero() + 1.0, zero() + 1.0
+    if not icy[1]:
+        return zero(), zero(), zero()
+    if icy[0]:
+        upwind = (depth - get(behind, DEPTH)) / (depth + get(behind, DEPTH) + _CLEAR)
+    if icy[2]:
+        downwind = (depth - get(ahead, DEPTH)) / (depth + get(ahead, DEPTH) + _CLEAR)
+    upwind = smaller(upwind, 0.0) + larger(upwind, 0.0) * get(own, STRETCH)
+    return 1.0 + upwind, 1.0 - larger(downwind, -1.0 * downwind), larger(downwind, 0.0)
 
 
 @inlined
-def _sloped_flux(
-    faces: Faces,
-    face: int,
-    depths: Array,
-    normal: complex,
-    ring: Ring,
-    now: Array,
+def outflow(
+    line: tuple[Array, Array, Array],
+    weights: Any,
     start: Array,
-    most: float,
+    most: Any,
+    speeds: Array,
+    sign: float,
     flux: Array,
-) -> None:
-    ice, axis = faces.cells.size, faces.axis[face]
-    a, b, c, d = faces.rows[face, 0], faces.rows[face, 1], faces.rows[face, 2], faces.rows[face, 3]
-    far_low, low, high, far_high, low_start, high_start = now[a], now[b], now[c], now[d], start[b], start[c]
-    up, down = _slope_weights(depths, axis, a, b, c, ice), _slope_weights(depths, axis, d, c, b, ice)
-    for p in range(flux.size):
-        speed = normal.real * ring.cosines[p] + normal.imag * ring.sines[p]
-        rise = high[p] - low[p]
-        upwards = low[p], up[0] * (low[p] - far_low[p]), up[1] * rise, up[2], low_start[p]
-        downwards = high[p], down[0] * (high[p] - far_high[p]), -down[1] * rise, down[2], high_start[p]
-        density, behind, ahead, continued, held = upwards if speed > 0 else downwards
-        ahead += continued * behind * density / (density - min(behind, 0.0) + _TINY)
-        flux[p] = speed * min(max(at_face(density, behind, ahead), 0.0), most * held)
+) -> Any:
+    """Fill in the flux out of the middle ring of ``line`` where the speeds have this sign; return its sum.
 
-
-@inlined
-def _mean(row: int, now: Array, start: Array, most: float) -> float:
-    present = held = 0.0
-    for p in range(now.shape[1]):
-        present += now[row, p]
-        held += start[row, p]
-    return min(present, most * held) / now.shape[1]
-
-
-@inlined
-def _turn_back(
-    low: Array, high: Array, low_mean: float, high_mean: float, normal: complex, ring: Ring, flux: Array
-) -> None:
-    """Blend in the diffuse flux of the two cells, whose responses are ``low`` and ``high``."""
-    up = down = one_way = 0.0
-    for p in range(flux.size):
-        up += max(flux[p], 0.0)
-        down -= min(flux[p], 0.0)
-        one_way += max(normal.real * ring.cosines[p] + normal.imag * ring.sines[p], 0.0)
-    up = low[SLOPED] * up / one_way + low[EMITTED] * low_mean
-    down = high[SLOPED] * down / one_way + high[EMITTED] * high_mean
-    echo = 1 / max(1 - low[TURNED] * high[TURNED], 1e-15)
-    up, down = echo * (up + low[TURNED] * down), echo * (down + high[TURNED] * up)
-    upwards = low[SLOPED], low[TURNED] * down + low[EMITTED] * low_mean
-    downwards = high[SLOPED], high[TURNED] * up + high[EMITTED] * high_mean
-    for p in range(flux.size):
-        speed = normal.real * ring.cosines[p] + normal.imag * ring.sines[p]
-        kept, diffuse = upwards if speed > 0 else downwards
-        flux[p] = kept * flux[p] + speed * diffuse
-
-
-@inlined
-def face_flux(
-    faces: Faces, face: int, cells: Cells, ring: Ring, now: Array, start: Array, most: float, flux: Array
-) -> complex:
-    """Fill in flux[position], the density times the face's breadth across it, and return the normal.
-
-    No face takes more than ``most`` times the density that its cell held at the ``start`` of the
-    sub-step, which keeps the energy positive.
+    No direction takes more than ``most`` times its density at the ``start`` of the sub-step, which keeps the
+    energy positive.
     """
-    low, high, axis = faces.rows[face, 1], faces.rows[face, 2], faces.axis[face]
-    normal = faces.normal[face] + faces.bevel[face] * cells.bevelled[min(low, high)]
-    _sloped_flux(faces, face, cells.depths, normal, ring, now, start, most, flux)
-    if min(cells.response[low, axis, SLOPED], cells.response[high, axis, SLOPED]) < 1:
-        means = _mean(low, now, start, most), _mean(high, now, start, most)
-        _turn_back(cells.response[low, axis], cells.response[high, axis], *means, normal, ring, flux)
-    return normal
+    leaving, continued = zero(), total(weights[2]) > 0
+    for p in range(speeds.size):
+        if sign * speeds[p] > 0:
+            density = get(line[1], p)
+            behind, ahead = weights[0] * (density - get(line[0], p)), weights[1] * (get(line[2], p) - density)
+            if continued:
+                ahead += weights[2] * behind * density / (density + TINY - smaller(behind, 0.0))
+            out = speeds[p] * smaller(at_face(density, behind, ahead), most * get(start, p))
+            put(flux, p, out)
+            leaving += out
+    return sign * leaving
 
 
 @inlined
-def mirror_strength(faces: Faces, face: int, cells: Cells) -> float:
-    """From 0 to 1. A diffuse cell turns back so much that its mirror adds nothing, and land has none."""
-    low, high, axis = faces.rows[face, 1], faces.rows[face, 2], faces.axis[face]
-    contrast = (cells.mean_mirror[low] - cells.mean_mirror[high]) ** 2 / _FAINTEST_MIRROR
-    if contrast <= 1 or max(low, high) == faces.cells.size + faces.inlets.size:
-        return 0.0
-    return min(contrast - 1, 1.0) * cells.response[low, axis, SLOPED] * cells.response[high, axis, SLOPED]
+def diffuse_density(now: Array, start: Array, most: Any) -> Any:
+    """The mean over direction, limited as in ``outflow``."""
+    present = held = zero()
+    for p in range(now.shape[0]):
+        present, held = present + get(now, p), held + get(start, p)
+    return smaller(present, most * held) * (1 / now.shape[0])
+
+
+@inlined
+def turn_back(low: Array, high: Array, means: Any, sloped: Any, speeds: Array, flux: Array) -> None:
+    """Blend the diffuse flux into the sloped one, whose sums up and down are ``sloped``."""
+    breadth = 0.0
+    for p in range(speeds.size):
+        breadth += 0.5 * abs(speeds[p])
+    from_low, from_high = get(low, EMITTED) * means[0], get(high, EMITTED) * means[1]
+    up = get(low, SLOPED) * sloped[0] * (1 / breadth) + from_low
+    down = get(high, SLOPED) * sloped[1] * (1 / breadth) + from_high
+    echo = 1.0 / larger(1.0 - get(low, TURNED) * get(high, TURNED), 1e-15)
+    up, down = echo * (up + get(low, TURNED) * down), echo * (down + get(high, TURNED) * up)
+    upwards = get(low, SLOPED), get(low, TURNED) * down + from_low
+    downwards = get(high, SLOPED), get(high, TURNED) * up + from_high
+    for p in range(speeds.size):
+        kept, diffuse = upwards if speeds[p] > 0 else downwards
+        put(flux, p, kept * get(flux, p) + speeds[p] * diffuse)
+
+
+@inlined
+def mirror_strength(low: Array, high: Array, inside: bool) -> Any:
+    """From 0 to 1. A diffuse cell turns back so much that its mirror adds nothing."""
+    strength, contrast = get(low, SLOPED) * get(high, SLOPED), get(low, MIRROR) - get(high, MIRROR)
+    return strength * _share(contrast * contrast * (1 / _FAINTEST_MIRROR) - 1.0) if inside else strength
+
+
+@inlined
+def _reflectivity(roots: tuple[Array, Array], half_turns: float) -> Any:
+    """At this angle to the normal; ``roots`` are the two sides' own, in equal bins from 0° to 90°."""
+    angles = roots[0].shape[0]
+    place = min(max(abs(half_turns - np.rint(half_turns)) * 2 * angles - 0.5, 0.0), angles - 1.0)
+    i, j = int(place), min(int(place) + 1, angles - 1)
+    lower, upper = get(roots[0], i) - get(roots[1], i), get(roots[0], j) - get(roots[1], j)
+    amplitude = lower + (place - i) * (upper - lower)
+    return amplitude * amplitude
 
 
 @inlined
 def reflect(
-    mirrors: tuple[Array, Array], strength: float, normal: complex, ring: Ring, flux: Array, gains: tuple
-) -> complex:
-    """Return the mirrored part of ``flux`` to the side it came from; give the momentum that this takes."""
-    n, angles = flux.size, mirrors[0].size
-    facing = (np.arctan2(normal.imag, normal.real) - ring.first) * n / (2 * np.pi)  # in bins
-    image = (2 * facing + n / 2) % n
-    whole, part = int(image), image - int(image)
-    momentum = 0j
-    for p in range(n):
-        half_turns = (p - facing) * 2 / n
-        place = min(max(abs(half_turns - np.rint(half_turns)) * 2 * angles - 0.5, 0.0), angles - 1.0)
-        i, j = int(place), min(int(place) + 1, angles - 1)
-        lower, upper = mirrors[0][i] - mirrors[1][i], mirrors[0][j] - mirrors[1][j]
-        mirrored = strength * (lower + (place - i) * (upper - lower)) ** 2 * abs(flux[p])
-        sender, receiver = (gains[0], gains[1]) if flux[p] > 0 else (gains[1], gains[0])
-        receiver[p] -= mirrored
-        momentum += mirrored * complex(ring.cosines[p], ring.sines[p])
-        for q, share in (((whole - p) % n, 1 - part), ((whole + 1 - p) % n, part)):
-            sender[q] += share * mirrored
-            momentum -= share * mirrored * complex(ring.cosines[q], ring.sines[q])
-    return momentum
+    roots: tuple[Array, Array],
+    strength: Any,
+    normal: complex,
+    headings: Vectors,
+    speeds: Array,
+    flux: Array,
+    gains: tuple[Array, Array],
+) -> Any:
+    """Return the mirrored part of ``flux`` to the side it came from; give the momentum that this takes.
 
-
-@inlined
-def wrap(values: Array, margin: int, out: Array) -> None:
-    """Copy a ring into ``out`` with ``margin`` more positions at either end."""
-    n = values.size
-    middle, after, last = out[margin:], out[margin + n :], values[n - margin :]
-    for p in range(n):
-        middle[p] = values[p]
-    for p in range(margin):
-        out[p], after[p] = last[p], values[p]
-
-
-@inlined
-def turn(
-    curvature: complex, ring: Ring, now: Array, start: Array, most: float, room: Array, gain: Array
-) -> None:
-    """Add to ``gain`` what passes between neighbouring directions as the frame turns."""
-    n, density, held, flux = now.size, room[0], room[1], room[2]
-    wrap(now, 2, density)
-    wrap(start, 2, held)
-    for p in range(n):
-        speed = curvature.imag * ring.edge_cosines[p] - curvature.real * ring.edge_sines[p]
-        a, b, c, d = density[p + 1], density[p + 2], density[p + 3], density[p + 4]
-        upwards, downwards = (b, b - a, c - b, held[p + 2]), (c, c - d, b - c, held[p + 3])
-        own, behind, ahead, limit = upwards if speed > 0 else downwards
-        flux[p + 1] = speed * min(max(at_face(own, behind, ahead), 0.0), most * limit)
-    flux[0] = flux[n]
-    for p in range(n):
-        gain[p] += flux[p] - flux[p + 1]
+    A direction's image is shared between the two nearest. Each pair exchanges at one rate both ways, so
+    that an isotropic sea stays so.
+    """
+    n, relative = headings.size, normal * headings[0].conjugate()
+    facing = np.arctan2(relative.imag, relative.real) * n / (2 * np.pi)  # the normal's ring position
+    image = 2 * facing + n / 2 + 2 * n + 1e-12  # so that rounding cannot split an exact one
+    x = y = zero()
+    for offset, share in enumerate((1 - image % 1, image % 1)):
+        whole = (int(image) + offset) % n
+        for p in range(n if share > 1e-9 else 0):
+            q = whole - p + n * (p > whole)
+            if speeds[p] > 0 > speeds[q]:
+                rate = _reflectivity(roots, (2 * p + image % 1 - offset - 2 * facing) / n) * strength
+                rate *= share * min(speeds[p], -speeds[q])
+                net = rate * (get(flux, p) * (1 / speeds[p]) - get(flux, q) * (1 / speeds[q]))
+                put(gains[1], p, get(gains[1], p) - net)
+                put(gains[0], q, get(gains[0], q) + net)
+                change = headings[p] - headings[q]
+                x, y = x + change.real * net, y + change.imag * net
+    return x, y

@@ -1,8 +1,8 @@
 """The ice cells and their faces as compact lists, so that the rest of the grid costs nothing.
 
-The waves of one frequency lie in *rows*: first the ice cells, then the *inlets* whose incoming spectrum is
-imposed on them, then one calm row that stands for land and missing cells. An inlet is an open-water cell
-beside the ice, or an ice cell's own incoming spectrum where it lies on the grid's edge.
+The waves lie in *rows*: first the ice cells, then the *inlets* whose incoming spectrum is imposed on them,
+then one calm row that stands for land and missing cells. An inlet is an open-water cell beside the ice, or
+an ice cell's own incoming spectrum where it lies on the grid's edge.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Faces(NamedTuple):
     rows: NDArray[np.int64]  # [face, 4]; two rows below it and two above, along its axis
     axis: NDArray[np.int64]  # [face]
     normal: Vectors  # [face]; m, towards the rows above
-    bevel: Vectors  # [face]; added to the normal, it cuts off a corner that juts into open water
+    bevel: Array  # [face]; a corner that juts into open water has its faces twice: -1 whole, +1 cut off
     span: int  # a power of two beyond the distance between any two ice rows that share a face
     widths: Array  # [ice row, axis]; m; zero along an endless axis
     curvature: Vectors  # [ice row]
@@ -46,11 +46,10 @@ def _neighbours(grid: Grid, cells: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _bevels(normals: Vectors, wet: NDArray[np.bool_]) -> Vectors:
-    """Where just two faces that meet are open water, each takes half of their summed outward normal."""
+    """Where just two faces that meet are open water, half of their summed outward normal; else zero."""
     sense = np.array([-1, 1])
     cut = wet & (wet.sum(axis=2) == 1).all(axis=1)[:, None, None]
-    mean = (cut * sense * normals).sum(axis=(1, 2), keepdims=True) / 2
-    return cut * (sense * mean - normals)
+    return cut * sense * (cut * sense * normals).sum(axis=(1, 2), keepdims=True) / 2
 
 
 def make_faces(grid: Grid, metric: Metric, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> Faces:
@@ -71,7 +70,8 @@ def make_faces(grid: Grid, metric: Metric, cells: NDArray[np.int64], water: NDAr
 
     # A face between two ice cells is listed once: under the earlier, or as the high face of a lone column.
     own = np.arange(count)[:, None, None]
-    row, axis, side = np.nonzero((near + np.arange(2) > own) & (normals != 0))
+    versions = np.stack([normals, _bevels(normals, wet)], axis=-1)
+    row, axis, side, cut = np.nonzero((near + np.arange(2) > own)[..., None] & (versions != 0))
     other = near[row, axis, side]
     beyond = np.where(other < count, near[np.minimum(other, count - 1), axis, side], other)
     rows = np.stack([near[row, axis, 1 - side], row, other, beyond], axis=1)
@@ -82,8 +82,8 @@ def make_faces(grid: Grid, metric: Metric, cells: NDArray[np.int64], water: NDAr
         first=np.searchsorted(row, np.arange(count + 1)),
         rows=np.where(side[:, None] == 1, rows, rows[:, ::-1]),
         axis=np.ascontiguousarray(axis),
-        normal=normals[row, axis, side],
-        bevel=_bevels(normals, wet)[row, axis, side],
+        normal=versions[row, axis, side, cut],
+        bevel=(2.0 * cut - 1) * (versions[row, axis, side, 1] != 0),
         span=2 ** int((other - row)[other < count].max(initial=0)).bit_length(),
         widths=metric.area[cells, None] / np.where(lengths > 0, lengths, np.inf),
         curvature=metric.curvature[cells],

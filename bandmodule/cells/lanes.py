@@ -48,6 +48,13 @@ def in_lanes(values: NDArray[Any]) -> NDArray[Any]:
     return np.ascontiguousarray(np.moveaxis(padded.reshape(-1, WIDTH, *values.shape[1:]), 1, -1))
 
 
+def zero_lanes(*shape: int) -> NDArray[np.float64]:
+    """Zeros [..., lane] that start on a cache line, so that no lanes straddle two."""
+    size, line = math.prod(shape) * WIDTH, _CACHE_LINE // 8
+    memory = np.zeros(size + line)
+    return memory[-memory.ctypes.data // 8 % line :][:size].reshape(*shape, WIDTH)
+
+
 def _pack(context: Any, builder: Any, values: Any, kinds: Any) -> Any:
     vector = ir.Constant(_VECTOR, None)
     for place, (value, kind) in enumerate(zip(values, kinds, strict=True)):

@@ -5,7 +5,7 @@ At each frequency, with c the group speed and u the unit vector of travel,
     (1/c) ∂E/∂t + ∇·(u E) + ∂(E dθ/ds)/∂θ = -(σ + α) E + ∫ p(θ - θ') E(θ') dθ',
 
 where p is the rate of scattering, σ its integral and α the dissipation. Frequencies do not exchange
-energy, so each takes its own sub-steps, on one thread.
+energy, so each *group* of four takes its own sub-steps, on one thread.
 """
 
 from collections.abc import Mapping
@@ -15,19 +15,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.advection import make_ring
-from bandmodule.cells.faces import Faces, make_faces
-from bandmodule.cells.frames import read_spectra, write_spectra
+from bandmodule.cells.faces import make_faces
+from bandmodule.cells.frames import Frames
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.ice import Ice
-from bandmodule.cells.medium import Medium
+from bandmodule.cells.lanes import WIDTH, in_lanes, zero_lanes
+from bandmodule.cells.medium import Medium, Places
 from bandmodule.cells.metric import Vectors, make_metric
-from bandmodule.cells.moments import Summary, describe, flag_frequencies
-from bandmodule.cells.substeps import Work, make_work, prepare, travel
+from bandmodule.cells.moments import Field, Summary, describe, flag_frequencies
+from bandmodule.cells.substeps import LOST, travel
 from bandmodule.cells.threads import in_threads, pieces
+from bandmodule.cells.work import Work, make_work, prepare
 from bandmodule.errors import InputError
 from bandmodule.table.slab import Array
-from bandmodule.waves import GRAVITY
 
 # Output fields, in J. The first three are totals since the start, and in - out - dissipated = stored.
 BUDGET = ("energy_in", "energy_out", "energy_dissipated", "energy_stored")
@@ -35,7 +35,7 @@ BUDGET = ("energy_in", "energy_out", "energy_dissipated", "energy_stored")
 PER_ICE_CELL = ("wave_cells", "wave_spectra")
 
 _COURANT = 0.5  # a face may hold twice its cell's density
-_MOST_SUBSTEPS = 1e7  # of one frequency in one step
+_MOST_SUBSTEPS = 1e7  # in one step
 
 
 class Propagation:
@@ -45,15 +45,14 @@ class Propagation:
         bins = medium.bins
         self._medium, self._grid, self._threads = medium, grid, threads
         self._metric = make_metric(grid, bins.step)
-        self._ring = make_ring(bins.angles)
-        self._shift = self._metric.rotation / bins.step
-        # J/m² for unit density in one bin
-        self._energy = medium.table.material.water_density * GRAVITY * bins.frequency_widths * bins.step
-        self._cells = np.zeros(0, dtype=np.int64)
-        self._waves = [np.zeros((0, bins.columns.size)) for _ in bins.frequencies]
+        self._frames = Frames(medium, self._metric)
+        self._edges = medium.ring.headings * np.exp(0.5j * bins.step) / (2 * np.sin(bins.step / 2))
+        self._speeds = in_lanes(medium.group_speed)
+        self._energy = medium.momentum_weights(bins.step * medium.phase_speed)  # J/m² of unit density
         self._water = np.zeros(grid.size, dtype=bool)
+        self._faces = make_faces(grid, self._metric, np.zeros(0, dtype=np.int64), self._water)
+        self._waves = [zero_lanes(1, bins.columns.size) for _ in self._speeds]  # in the faces' rows
         self._totals = np.zeros(3)
-        self._faces: Faces | None = None
 
     def step(
         self,
@@ -65,47 +64,30 @@ class Propagation:
     ) -> Vectors:
         """Advance the waves in the ice ``cells``, and return the mean stress (Pa) on each."""
         medium, outgoing = self._medium, fields["outgoing"]
-        distances = medium.group_speed * seconds
-        crossing = self._metric.crossing[cells].min(initial=np.inf)
-        counts = np.maximum(np.ceil(distances / (_COURANT * crossing)), 1)
-        if counts.max() > _MOST_SUBSTEPS:
-            raise InputError(
-                f"a step of {seconds:g} s takes {counts.max():.3g} sub-steps, as waves cross the smallest "
-                f"ice cell in {crossing / medium.group_speed.max():.3g} s; are the grid's sizes in metres?"
-            )
+        counts = self._substeps(cells, seconds)
         water = self._grid.sea & ~ice.missing & (ice.concentration == 0)
-        faces, places = self._follow(fields["incoming"], cells, water), medium.place(ice, cells)
-        imposed = read_spectra(fields["incoming"], faces.inlets, medium.bins, self._shift)
+        if not (np.array_equal(cells, self._faces.cells) and np.array_equal(water, self._water)):
+            self._follow(fields["incoming"], cells, water)
+        faces, places = self._faces, medium.place(ice, cells)
+        imposed = self._frames.read(fields["incoming"], faces.inlets)
         free: SimpleQueue[Work] = SimpleQueue()
         for _ in range(min(self._threads, counts.size)):
-            free.put(make_work(faces, medium.bins.columns.size, medium.table.angle_bins // 2))
+            free.put(make_work(faces, medium))
 
-        def carry(frequency: int) -> tuple[Array, Vectors]:
-            work, waves, count = free.get(), self._waves[frequency], int(counts[frequency])
+        def carry(group: int) -> tuple[Array, Vectors]:
+            self._waves[group][cells.size : -1] = imposed[group]
+            work = free.get()
             try:
-                distance = distances[frequency] / count
-                prepare(faces, *medium.rates(places, frequency), distance, work)
-                most = min(crossing / distance, 1e9)
-                budget, push = travel(
-                    faces, self._ring, waves, imposed[frequency], distance, count, most, work
-                )
+                return self._carry(group, places, seconds, int(counts[group]), work, outgoing)
             finally:
                 free.put(work)
-            write_spectra(waves, cells, frequency, medium.bins, self._shift, outgoing)
-            budget[2] *= medium.loss_rate[frequency] > 0  # else it is rounding
-            energy = self._energy[frequency]
-            return energy * np.append(budget, self._held(waves, cells)), energy / medium.phase_speed[
-                frequency
-            ] * push
 
         def sum_up(piece: slice) -> None:
             describe(cells[piece], outgoing, summary)
             flag_frequencies(cells[piece], outgoing, medium.frequency_flags, summary.flags)
 
-        # The longest first, so that the threads finish together; the sums keep that order.
-        budgets, pushes = zip(
-            *in_threads(carry, np.argsort(-counts, kind="stable"), self._threads), strict=True
-        )
+        longest_first = np.argsort(-counts, kind="stable").tolist()  # so that the threads finish together
+        budgets, pushes = zip(*in_threads(carry, longest_first, self._threads), strict=True)
         summary.flags[cells] = places.flags
         in_threads(sum_up, pieces(cells.size, self._threads), self._threads)
         *passed, stored = np.sum(budgets, axis=0)
@@ -114,48 +96,83 @@ class Propagation:
             fields[name][:] = value
         return sum(pushes) * np.exp(1j * self._metric.rotation[cells]) / (faces.area * seconds)
 
-    def _held(self, waves: Array, cells: NDArray[np.int64]) -> float:
-        return float(np.einsum("cp,c->", waves, self._metric.capacity[cells]))
+    def _substeps(self, cells: NDArray[np.int64], seconds: float) -> Array:
+        """How many each group needs."""
+        speeds, crossing = self._speeds.max(axis=1), self._metric.crossing[cells].min(initial=np.inf)
+        counts = np.maximum(np.ceil(speeds * seconds / (_COURANT * crossing)), 1)
+        if counts.max() > _MOST_SUBSTEPS:
+            raise InputError(
+                f"a step of {seconds:g} s takes {counts.max():.3g} sub-steps, as waves cross the smallest "
+                f"ice cell in {crossing / speeds.max():.3g} s; are the grid's sizes in metres?"
+            )
+        return counts
 
-    def _follow(
-        self, incoming: NDArray[np.floating], cells: NDArray[np.int64], water: NDArray[np.bool_]
-    ) -> Faces:
+    def _carry(
+        self, group: int, places: Places, seconds: float, count: int, work: Work, outgoing: Field
+    ) -> tuple[Array, Vectors]:
+        """Step one group; return its budget (J) and the momentum (N s) that each cell takes from it."""
+        medium, faces, waves = self._medium, self._faces, self._waves[group]
+        distance = self._speeds[group] * seconds / count
+        most = np.minimum(self._metric.crossing[faces.cells].min(initial=np.inf) / distance, 1e9)
+        loss, momentum = in_lanes(medium.loss_rate)[group], medium.momentum_weights(medium.bins.step)[group]
+        constants = np.array([distance, most, loss, momentum])
+        sums, push = np.zeros((3, WIDTH)), np.zeros(faces.cells.size + 1, dtype=complex)
+        prepare(faces, places, medium.logs, medium.turns, medium.strides, group, constants, work)
+        travel(faces, medium.ring.headings, self._edges, waves, constants, count, work, sums, push)
+        self._frames.write(waves, faces.cells, group, outgoing)
+        sums[LOST] *= loss > 0  # else it is rounding
+        return np.vstack([sums, _held(waves[: faces.cells.size], faces.capacity)]) @ self._energy[
+            group
+        ], push[:-1]
+
+    def _follow(self, incoming: Field, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> None:
         """Follow the ice: melting lets a cell's waves out, and freezing takes in those of the open water."""
-        if not np.array_equal(cells, self._cells):
-            stays, stayed = np.isin(self._cells, cells), np.isin(cells, self._cells)
-            frozen = self._water[cells]
-            taken = read_spectra(incoming, cells[frozen], self._medium.bins, self._shift)
-            for frequency, before in enumerate(self._waves):
-                waves = self._waves[frequency] = np.zeros((cells.size, before.shape[1]))
-                waves[stayed], waves[frozen] = before[stays], taken[frequency]
-                came, went = (
-                    self._held(waves[frozen], cells[frozen]),
-                    self._held(before[~stays], self._cells[~stays]),
-                )
-                self._totals[:2] += self._energy[frequency] * np.array([came, went])
-            self._faces = None
-        if self._faces is None or not np.array_equal(water, self._water):
-            self._faces = make_faces(self._grid, self._metric, cells, water)
-        self._cells, self._water = cells, water
-        return self._faces
+        old, new = self._faces, make_faces(self._grid, self._metric, cells, water)
+        old_row = np.full(self._grid.size, -1)  # the calm one
+        old_row[old.cells] = np.arange(old.cells.size)
+        sources = np.append(old_row[cells], np.full(new.inlets.size + 1, -1))
+        frozen, gone = np.flatnonzero(self._water[cells]), np.flatnonzero(~np.isin(old.cells, cells))
+        taken = self._frames.read(incoming, cells[frozen])
+
+        def move(group: int) -> Array:
+            before = self._waves[group]
+            self._waves[group] = before.take(sources, 0, zero_lanes(sources.size, self._edges.size), "wrap")
+            self._waves[group][frozen] = taken[group]
+            came, went = _held(taken[group], new.capacity[frozen]), _held(before[gone], old.capacity[gone])
+            return np.array([came, went]) @ self._energy[group]
+
+        self._totals[:2] += sum(in_threads(move, range(len(self._waves)), self._threads))
+        self._faces, self._water = new, water
 
     def state(self) -> dict[str, NDArray[Any]]:
-        """All that ``restore`` needs."""
+        """All that ``restore`` needs. Spectra are [ice cell, frequency, position], in the cells' frames."""
+        cells, bins = self._faces.cells, self._medium.bins
+        spectra = np.empty((cells.size, bins.frequencies.size, bins.columns.size))
+        for frequency in range(spectra.shape[1]):
+            spectra[:, frequency] = self._waves[frequency // WIDTH][: cells.size, :, frequency % WIDTH]
         return {
-            "wave_cells": self._cells.copy(),
-            "wave_spectra": np.stack(self._waves, axis=1),
+            "wave_cells": cells.copy(),
+            "wave_spectra": spectra,
             "open_water": self._water.astype(np.int8),
             "energy_totals": self._totals.copy(),
         }
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        """Take up a ``state()``; if it is refused, nothing has changed."""
         cells, spectra = np.array(state["wave_cells"], dtype=np.int64), state["wave_spectra"]
-        shape = cells.size, len(self._waves), self._ring.cosines.size
+        shape = cells.size, self._medium.bins.frequencies.size, self._edges.size
         ordered = (np.diff(cells, prepend=-1, append=self._grid.size) > 0).all()
         if not ordered or spectra.shape != shape or state["open_water"].shape != self._water.shape:
             raise InputError("the saved waves do not fit this grid, or these frequencies and directions")
-        self._waves = [
-            np.array(spectra[:, frequency], dtype=float, order="C") for frequency in range(shape[1])
-        ]
-        self._cells, self._water, self._faces = cells, state["open_water"] != 0, None
-        self._totals = np.array(state["energy_totals"], dtype=float)
+        self._water, self._totals = state["open_water"] != 0, np.array(state["energy_totals"], dtype=float)
+        self._faces = make_faces(self._grid, self._metric, cells, self._water)
+        rows = cells.size + self._faces.inlets.size + 1
+        for group, frequencies in enumerate(in_lanes(np.arange(shape[1]))):
+            self._waves[group] = zero_lanes(rows, shape[2])
+            self._waves[group][: cells.size] = spectra[:, frequencies].swapaxes(1, 2)
+
+
+def _held(rings: Array, areas: Array) -> Array:
+    """Density times area, summed for each lane."""
+    rows, positions, _ = rings.shape
+    return np.einsum("c,cq->q", areas, rings.reshape(rows, positions * WIDTH)).reshape(-1, WIDTH).sum(axis=0)

@@ -1,251 +1,241 @@
-"""Advancing the waves of one frequency by sub-steps, with advection and the ice's action unsplit.
+"""Advancing the waves of four frequencies by sub-steps, with advection and the ice's action unsplit.
 
 Over a sub-step the waves travel a distance h, and dE/ds = A(E) - L E. A is the advection, and L the
-circulant operator of scattering and dissipation. With x = h L,
+circulant operator of scattering and dissipation. With x = h L, the two stages are
 
     Y = (E + ½ h A(E)) / (1 + x/2),
     E' = Y + (Y - E + h A(Y) - h A(E)) (1 + x + x²/3) / (1 + x + x²/2 + x³/6).
 
 This is the midpoint rule where the ice is weak, and damps as e⁻ˣ does where it is strong. A steady state
-of the equation is one of the rule, whatever h.
+of the equation is one of the rule, whatever h. The second stage follows the first through the rows just
+far enough behind to find its neighbours' Y, which so never leaves the cache.
 """
 
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from bandmodule.cells.advection import (
-    SLOPED,
-    Cells,
-    Ring,
-    face_flux,
-    mirror_strength,
-    reflect,
-    set_response,
-    turn,
-    wrap,
-)
+from bandmodule.cells import advection
+from bandmodule.cells.advection import BEVEL, MIRROR, SLOPED
 from bandmodule.cells.faces import Faces
-from bandmodule.cells.lanes import WIDTH, get, put, zero
+from bandmodule.cells.lanes import WIDTH, get, larger, put, total, zero
 from bandmodule.cells.metric import Vectors
+from bandmodule.cells.rings import TINY, convolve, positive_scale, turn
+from bandmodule.cells.work import DISTANCE, MOMENTUM, MOST, Work
 from bandmodule.compiled import inlined, lean
-from bandmodule.table.slab import Array, flux_weights
+from bandmodule.table.slab import Array
 
-_BLOCK = 3 * WIDTH  # positions that a convolution sums at once
-_CALM = 1e-60  # m² s/rad; flushing less to zero keeps slow subnormal numbers out
-
-
-class Work(NamedTuple):
-    """Room for one thread to advance one frequency."""
-
-    cells: Cells
-    waves: Array  # [row, position]; E
-    middle: Array  # Y
-    carried: Array  # [ice row, position]; Y - E - h A(E)
-    kernels: Array  # [stage, ice row, turn]; the two functions of x, as weights of turning each way
-    gains: Array  # [slot, position]; A times the area, for the rows whose faces are being summed
-    room: Array
-    decay: Array  # [turn, harmonic]; from rates of turning to the rate at which each harmonic decays
-    synthesis: Array  # [harmonic, turn]
-    angle_weights: Array
+# The rows of the sums that ``travel`` adds to, in density times area.
+ENTERED, LEFT, LOST = range(3)
 
 
-def make_work(faces: Faces, directions: int, mirror_angles: int) -> Work:
-    ice, rows = faces.cells.size, faces.cells.size + faces.inlets.size + 1
-    turns = np.arange(directions // 2 + 1)
-    ways = np.where(2 * turns % directions, 2.0, 1.0)
-    cosines = np.cos(2 * np.pi / directions * np.outer(turns, turns))
-    synthesis = ways[:, None] * cosines * ways / (2 * directions)  # the convolution goes both ways always
-    padding = [(0, 0), (0, -turns.size % WIDTH)]
-    response = np.zeros((rows, 2, 3))
-    response[..., SLOPED] = 1
-    return Work(
-        cells=Cells(
-            response, np.zeros((rows, 2)), np.zeros(rows), np.zeros((rows, mirror_angles)), np.zeros(rows)
-        ),
-        waves=np.zeros((rows, directions)),
-        middle=np.zeros((rows, directions)),
-        carried=np.empty((ice, directions)),
-        kernels=np.empty((2, ice, turns.size + padding[1][1])),
-        gains=np.zeros((faces.span + 1, directions)),
-        room=np.zeros((5, 2 * directions + 2 * _BLOCK)),
-        decay=np.pad(ways[:, None] * (1 - cosines), padding),
-        synthesis=np.pad(synthesis, padding),
-        angle_weights=flux_weights(mirror_angles),
+@inlined
+def _slot(faces: Faces, row: int, second: bool) -> int:
+    """Where a stage finds the densities of a row: in the waves, or for the second in ``Work.middle``."""
+    if not second:
+        return row
+    return row & (4 * faces.span - 1) if row < faces.cells.size else row - faces.cells.size + 4 * faces.span
+
+
+@inlined
+def _flux(faces: Faces, face: int, second: bool, waves: Array, most: Any, work: Work, flux: Array) -> None:
+    """Fill in the density times ``work.speeds`` that crosses a face."""
+    ice, axis, rows, now = (
+        faces.cells.size,
+        faces.axis[face],
+        faces.rows[face],
+        work.middle if second else waves,
     )
+    low, high = work.responses[min(rows[1], ice), axis], work.responses[min(rows[2], ice), axis]
+    up = down = zero()
+    for way in range(2):
+        behind, row, ahead = rows[3 * way], rows[1 + way], rows[2 - way]
+        own, other = (high, low) if way else (low, high)
+        if total(get(own, SLOPED)) > 0:
+            icy = behind < ice, row < ice, ahead < ice
+            weights = advection.slope_weights(work.responses[min(behind, ice), axis], own, other, icy)
+            line = (
+                now[_slot(faces, behind, second)],
+                now[_slot(faces, row, second)],
+                now[_slot(faces, ahead, second)],
+            )
+            sent = advection.outflow(line, weights, waves[row], most, work.speeds, 1.0 - 2 * way, flux)
+            up, down = (up, sent) if way else (sent, down)
+    if total(get(low, SLOPED) + get(high, SLOPED)) < 2 * WIDTH:
+        means = (
+            advection.diffuse_density(now[_slot(faces, rows[1], second)], waves[rows[1]], most),
+            advection.diffuse_density(now[_slot(faces, rows[2], second)], waves[rows[2]], most),
+        )
+        advection.turn_back(low, high, means, (up, down), work.speeds, flux)
 
 
 @inlined
-def _product(vector: Array, matrix: Array, out: Array) -> None:
-    quads = matrix.shape[1] // WIDTH
-    for quad in range(quads):
-        total = zero()
-        for i in range(matrix.shape[0]):
-            total += vector[i] * get(matrix, i * quads + quad)
-        put(out, quad, total)
-
-
-@lean
-def prepare(faces: Faces, scattering: Array, loss: Array, mirror: Array, distance: float, work: Work) -> None:
-    """Set ``work`` up for sub-steps of ``distance`` (m) through ice with the rates of ``Medium.rates``."""
-    rates, first, second, cells = work.room[0], work.room[1], work.room[2], work.cells
-    for row in range(faces.cells.size):
-        _product(scattering[row], work.decay, rates)
-        set_response(cells, row, faces.widths[row], rates[1], loss[row])
-        path = distance * faces.area[row] / faces.capacity[row]
-        for harmonic in range(work.decay.shape[1]):
-            x = path * (rates[harmonic] + loss[row])
-            first[harmonic] = 1 / (1 + x / 2)
-            second[harmonic] = (1 + x * (1 + x / 3)) / (1 + x * (1 + x * (1 / 2 + x / 6)))
-        _product(first, work.synthesis, work.kernels[0, row])
-        _product(second, work.synthesis, work.kernels[1, row])
-        mean = 0.0
-        for angle in range(mirror.shape[1]):
-            cells.mirror[row, angle] = np.sqrt(mirror[row, angle])
-            mean += work.angle_weights[angle] * mirror[row, angle]
-        cells.mean_mirror[row] = np.sqrt(mean)
+def _push(push: Vectors, row: int, weight: Any, momentum: Any) -> None:
+    push[row] += complex(total(weight * momentum[0]), total(weight * momentum[1]))
 
 
 @inlined
-def _convolve(kernel: Array, values: Array, wrapped: Array, out: Array) -> None:
-    """out[p] = Σ kernel[d] (values[p - d] + values[p + d]) round the ring."""
-    half = values.size // 2
-    wrap(values, half, wrapped)
-    for quad in range(0, (values.size + WIDTH - 1) // WIDTH, _BLOCK // WIDTH):
-        a = b = c = zero()
-        for d in range(half + 1):
-            behind, ahead = wrapped[np.uint64(half - d) :], wrapped[np.uint64(half + d) :]
-            a += kernel[d] * (get(behind, quad) + get(ahead, quad))
-            b += kernel[d] * (get(behind, quad + 1) + get(ahead, quad + 1))
-            c += kernel[d] * (get(behind, quad + 2) + get(ahead, quad + 2))
-        put(out, quad, a)
-        put(out, quad + 1, b)
-        put(out, quad + 2, c)
+def _cross(
+    faces: Faces,
+    face: int,
+    second: bool,
+    headings: Vectors,
+    waves: Array,
+    constants: Array,
+    work: Work,
+    push: Vectors,
+) -> Any:
+    """Add a face's flux to the gains on either side, and return what it takes from an inlet."""
+    ice, low, high = faces.cells.size, faces.rows[face, 1], faces.rows[face, 2]
+    normal, speeds, flux = faces.normal[face], work.speeds, work.room[0]
+    lower, upper = (
+        work.responses[min(low, ice), faces.axis[face]],
+        work.responses[min(high, ice), faces.axis[face]],
+    )
+    below = work.gains[int(second), low & (faces.span - 1) if low < ice else faces.span]
+    above = work.gains[int(second), high & (faces.span - 1) if high < ice else faces.span]
+    for p in range(speeds.size):
+        speeds[p] = normal.real * headings[p].real + normal.imag * headings[p].imag
+        put(flux, p, 0.0)
+    _flux(faces, face, second, waves, get(constants, MOST), work, flux)
+    entering = zero()
+    if max(low, high) >= ice:
+        bevel = faces.bevel[face] * (get(lower, BEVEL) + get(upper, BEVEL))
+        weight = bevel if faces.bevel[face] > 0 else 1.0 + bevel
+        for p in range(speeds.size):
+            put(flux, p, weight * get(flux, p))
+            entering += larger(get(flux, p) * (1.0 if low >= ice else -1.0), 0.0)
+    for p in range(speeds.size):
+        crossing = get(flux, p)
+        put(below, p, get(below, p) - crossing)
+        put(above, p, get(above, p) + crossing)
 
-
-@inlined
-def _keep_positive(values: Array, out: Array) -> None:
-    """Copy a ring; any negative direction is filled at the expense of the others."""
-    total = positive = 0.0
-    for p in range(out.size):
-        total += values[p]
-        positive += max(values[p], 0.0)
-    scale = total / positive if total > _CALM else 0.0
-    for p in range(out.size):
-        out[p] = scale * max(values[p], 0.0)
-
-
-@inlined
-def _gather(
-    faces: Faces, row: int, ring: Ring, now: Array, most: float, work: Work, counted: float, push: Vectors
-) -> float:
-    """Sum the faces listed under ``row`` into the gains, and return the flux that they take from inlets."""
-    ice, cells, flux = faces.cells.size, work.cells, work.room[3, : now.shape[1]]
-    entering = 0.0
-    for face in range(faces.first[row], faces.first[row + 1]):
-        normal = face_flux(faces, face, cells, ring, now, work.waves, most, flux)
-        low, high = faces.rows[face, 1], faces.rows[face, 2]
-        below = work.gains[low & (faces.span - 1) if low < ice else faces.span]
-        above = work.gains[high & (faces.span - 1) if high < ice else faces.span]
-        for p in range(flux.size):
-            below[p] -= flux[p]
-        for p in range(flux.size):
-            above[p] += flux[p]
-        if max(low, high) >= ice:
-            for p in range(flux.size):
-                entering += max(flux[p] if low >= ice else -flux[p], 0.0)
-        strength = mirror_strength(faces, face, cells)
-        if strength > 0:
-            mirrors = cells.mirror[low], cells.mirror[high]
-            momentum = reflect(mirrors, strength, normal, ring, flux, (below, above))
-            push[low if cells.mean_mirror[low] > cells.mean_mirror[high] else high] += counted * momentum
+    strength = advection.mirror_strength(lower, upper, max(low, high) < ice)
+    if total(strength) > 0 and max(low, high) < waves.shape[0] - 1:  # land mirrors nothing
+        roots = work.mirrors[min(low, ice)], work.mirrors[min(high, ice)]
+        momentum = advection.reflect(roots, strength, normal, headings, speeds, flux, (below, above))
+        if second:  # the denser ice takes it
+            weight = get(constants, MOMENTUM) * get(constants, DISTANCE)
+            share = get(lower, MIRROR) / (get(lower, MIRROR) + get(upper, MIRROR) + TINY)
+            _push(push, min(low, ice), weight * share, momentum)
+            _push(push, min(high, ice), weight * (1.0 - share), momentum)
     return entering
 
 
 @inlined
-def _stage(
-    faces: Faces, ring: Ring, distance: float, most: float, second: bool, work: Work, push: Vectors
-) -> tuple[float, float, float]:
-    """One of the two stages of a sub-step.
-
-    The second adds to ``push`` the momentum that each row's waves lose, and returns the energy that came
-    in, went out and was lost in the cells. All are sums of density times area.
-    """
-    n = ring.cosines.size
-    now = work.middle if second else work.waves
-    values, result, beyond = work.room[3, :n], work.room[4], work.gains[faces.span]
-    entered = gained = lost = 0.0
-    for row in range(faces.cells.size):
-        entered += _gather(faces, row, ring, now, most, work, distance * second, push)
-        gain, start = work.gains[row & (faces.span - 1)], work.waves[row]
-        middle, carried = work.middle[row], work.carried[row]
-        if faces.curvature[row] != 0:
-            turn(faces.curvature[row], ring, now[row], start, most, work.room, gain)
-        scale = distance / faces.capacity[row]
-        if second:
-            for p in range(n):
-                values[p] = carried[p] + scale * gain[p]
-        else:
-            for p in range(n):
-                values[p] = start[p] + 0.5 * scale * gain[p]
-        _convolve(work.kernels[int(second), row], values, work.room[0], result)
-        if second:
-            for p in range(n):
-                result[p] += middle[p]
-                values[p] = start[p] + scale * gain[p]
-            _keep_positive(result, start)
-            energy = x = y = 0.0
-            for p in range(n):
-                taken = values[p] - start[p]
-                energy, x, y = energy + taken, x + taken * ring.cosines[p], y + taken * ring.sines[p]
-            lost += energy * faces.capacity[row]
-            push[row] += complex(x, y) * faces.capacity[row]
-        else:
-            _keep_positive(result, middle)
-            for p in range(n):
-                carried[p] = middle[p] - start[p] - scale * gain[p]
-        for p in range(n):
-            gain[p] = 0.0
+def _update(
+    kernel: Array,
+    second: bool,
+    scale: Any,
+    rings: tuple[Array, Array, Array, Array],
+    headings: Vectors,
+    room: Array,
+) -> Any:
+    """Make a row's Y, or else its E'; return whether it has waves, and the energy and momentum lost."""
+    (start, middle, carried, gain), n, values, result = rings, headings.size, room[1], room[2]
+    base, share = (carried, scale) if second else (start, 0.5 * scale)
     for p in range(n):
-        gained += beyond[p]
-        beyond[p] = 0.0
-    return distance * entered, distance * (entered + gained), lost
+        put(values, n // 2 + p, get(base, p) + share * get(gain, p))
+    convolve(kernel, values, n, result)
+    whole = positive = energy = x = y = zero()
+    for p in range(n):
+        value = get(result, p) + get(middle, p) if second else get(result, p)
+        put(result, p, larger(value, 0.0))
+        whole, positive = whole + value, positive + larger(value, 0.0)
+    keep = positive_scale(whole, positive)
+    for p in range(n):
+        value = keep * get(result, p)
+        lost = get(start, p) + scale * get(gain, p) - value
+        put(gain, p, 0.0)
+        if second:
+            put(start, p, value)
+            energy, x, y = energy + lost, x + headings[p].real * lost, y + headings[p].imag * lost
+        else:
+            put(middle, p, value)
+            put(carried, p, -1.0 * lost)
+    return total(keep) > 0, energy, (x, y)
+
+
+@inlined
+def _stirs(ring: Array) -> bool:
+    energy = zero()
+    for p in range(ring.shape[0]):
+        energy += get(ring, p)
+    return total(energy) > 0
+
+
+@inlined
+def _advance(
+    faces: Faces,
+    row: int,
+    second: bool,
+    directions: tuple[Vectors, Vectors],
+    waves: Array,
+    constants: Array,
+    work: Work,
+    push: Vectors,
+) -> Any:
+    """One stage of one row; returns the flux that entered the ice, and the energy that the row lost."""
+    (headings, edges), stage, slot, entering = directions, int(second), _slot(faces, row, True), zero()
+    for face in range(faces.first[row], faces.first[row + 1]):
+        low, high = faces.rows[face, 1], faces.rows[face, 2]
+        if work.stirring[stage, low] or work.stirring[stage, high]:
+            entering += _cross(faces, face, second, headings, waves, constants, work, push)
+            work.reached[stage, low] = work.reached[stage, high] = True
+    start, middle, carried = waves[row], work.middle[slot], work.carried[slot]
+    if not work.reached[stage, row]:  # calm, as most of a pack is for most frequencies
+        if not second:
+            work.stirring[1, row] = False
+            for p in range(headings.size):
+                put(middle, p, 0.0)
+                put(carried, p, 0.0)
+        return entering, zero()
+    gain, capacity = work.gains[stage, row & (faces.span - 1)], faces.capacity[row]
+    if faces.curvature[row] != 0:
+        turn(
+            -1j * faces.curvature[row], edges, middle if second else start, start, get(constants, MOST), gain
+        )
+    rings, scale = (start, middle, carried, gain), get(constants, DISTANCE) * (1 / capacity)
+    stirs, lost, momentum = _update(work.kernels[row, stage], second, scale, rings, headings, work.room)
+    work.stirring[1 - stage, row], work.reached[stage, row] = (
+        stirs or (not second and work.stirring[0, row]),
+        False,
+    )
+    _push(push, row, capacity * get(constants, MOMENTUM), momentum)
+    return entering, capacity * lost
 
 
 @lean
-def _repeat(
-    faces: Faces,
-    ring: Ring,
-    distance: float,
-    count: int,
-    most: float,
-    work: Work,
-    budget: Array,
-    push: Vectors,
-) -> None:
-    for stage in range(2 * count):
-        for term, energy in enumerate(_stage(faces, ring, distance, most, stage % 2 == 1, work, push)):
-            budget[term] += stage % 2 * energy
-
-
 def travel(
     faces: Faces,
-    ring: Ring,
+    headings: Vectors,
+    edges: Vectors,
     waves: Array,
-    imposed: Array,
-    distance: float,
+    constants: Array,
     count: int,
-    most: float,
     work: Work,
-) -> tuple[Array, Vectors]:
-    """Advance ``waves`` in place by ``count`` sub-steps, and return the sums of ``_stage`` over them.
+    sums: Array,
+    push: Vectors,
+) -> None:
+    """Advance waves[row, position, lane] in place by ``count`` sub-steps.
 
-    No face takes more than ``most`` times its cell's density; see ``face_flux``.
+    Adds to ``sums``, and to push[ice row] the momentum (N s) that its waves lose; one more row takes none.
+    ``edges`` are the unit vectors after each of the ``headings``, over 2 sin(half a bin).
     """
-    ice = faces.cells.size
-    work.waves[:ice] = waves
-    work.waves[ice:-1] = work.middle[ice:-1] = imposed
-    budget, push = np.zeros(3), np.zeros(ice, dtype=complex)
-    _repeat(faces, ring, distance, count, most, work, budget, push)
-    waves[:] = work.waves[:ice]
-    return budget, push
+    ice, lag, distance = faces.cells.size, 2 * faces.span, get(constants, DISTANCE)
+    for row in range(waves.shape[0]):
+        work.stirring[0, row] = work.stirring[1, row] = _stirs(waves[row])
+        for p in range(headings.size if row >= ice else 0):
+            put(work.middle[_slot(faces, row, True)], p, get(waves[row], p))
+    for _ in range(count):
+        entering = leaving = lost = zero()
+        for place in range(2 * (ice + lag)):
+            second = place % 2 == 1
+            row = place // 2 - second * lag
+            if 0 <= row < ice:
+                came, went = _advance(faces, row, second, (headings, edges), waves, constants, work, push)
+                entering, lost = entering + second * came, lost + went
+        for p in range(headings.size):
+            leaving += get(work.gains[1, faces.span], p)
+            put(work.gains[1, faces.span], p, 0.0)
+        put(sums, ENTERED, get(sums, ENTERED) + distance * entering)
+        put(sums, LEFT, get(sums, LEFT) + distance * (entering + leaving))
+        put(sums, LOST, get(sums, LOST) + lost)

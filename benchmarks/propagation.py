@@ -1,0 +1,73 @@
+"""An hour of propagation on an Arctic-sized grid, on two threads, beside a copy of its spectrum.
+
+A fifth of the grid is a round pack with a ragged edge, which moves at every step. Its ice differs in every
+cell and step, and holds waves throughout. ``python -m benchmarks.propagation 0.1`` runs a tenth of the size.
+"""
+
+import resource
+import sys
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+import bandmodule as bm
+from bandmodule.cells.bins import make_bins
+from bandmodule.cells.grid import Grid, rectangular_grid
+from bandmodule.cells.model import Model
+from bandmodule.cells.physics import Physics
+from bandmodule.io.geometry import EARTH_RADIUS
+from bandmodule.io.grid import from_positions
+from benchmarks.case import DIRECTIONS, FREQUENCIES, ICE
+from benchmarks.measure import Row, best_time
+
+SHAPE = (600, 880)
+SPACING = 12500.0  # m
+
+
+def stereographic_grid(places: np.ndarray) -> Grid:
+    """The grid whose cells lie at x + i·y (m) from the North Pole on the projection."""
+    latitude = 90 - 2 * np.degrees(np.arctan(abs(places) / (2 * EARTH_RADIUS)))
+    return from_positions(np.angle(places, deg=True), latitude, spherical=True)
+
+
+def _copies(grid: Grid, places: np.ndarray, physics: Physics) -> tuple[float, float]:
+    """The best times of a step and of a copy."""
+    random = np.random.default_rng(1)
+    bins = make_bins(FREQUENCIES, DIRECTIONS, "going_to")
+    model = Model("propagate", bm.open_table(), grid, bins, physics, threads=2)
+    fields, times = model.fields, []
+    random.random(out=fields["incoming"])
+    model.step(1.0)  # as open water, whose waves the ice then takes in
+    for _ in range(4):
+        distance = abs(places.ravel()) + random.uniform(0, 4 * SPACING, grid.size)
+        icy = distance < np.quantile(distance, 0.2)
+        for name, limits in zip(("concentration", "thickness", "floe_diameter"), ICE.values(), strict=True):
+            fields[name][:] = icy * random.uniform(*limits, grid.size)
+        works = lambda: model.step(3600.0), lambda: np.copyto(fields["outgoing"], fields["incoming"])
+        times.append([best_time(work, 1) for work in works])
+    return tuple(np.min(times, axis=0))
+
+
+def run(size: float = 1.0) -> Iterator[Row]:
+    warnings.simplefilter("ignore", bm.BandmoduleWarning)
+    ny, nx = (round(count * size**0.5) for count in SHAPE)
+    places = SPACING * np.add.outer(1j * (np.arange(ny) - ny // 2), np.arange(nx) - nx // 2)
+    flat = rectangular_grid((ny, nx), (SPACING, SPACING))
+    for work, grid, physics in (
+        (f"an hour of propagation, {ny} x {nx} cells, a fifth ice", flat, Physics()),
+        (
+            "the same, polar stereographic, with dissipation",
+            stereographic_grid(places),
+            Physics("meylan2014"),
+        ),
+    ):
+        step, copy = _copies(grid, places, physics)
+        yield Row(work, f"a copy ({copy:.2f} s)", f"{step / copy:.1f} copies", "25 at most")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    yield Row("their peak memory", "", f"{peak:.1f} GiB", "12 GiB at most")
+
+
+if __name__ == "__main__":
+    for row in run(*map(float, sys.argv[1:])):
+        print(*row, sep=" | ")
