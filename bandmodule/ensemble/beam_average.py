@@ -15,9 +15,9 @@ from bandmodule.ensemble.arrays import whole_number
 from bandmodule.ensemble.ranks import share
 from bandmodule.errors import InputError, positive
 from bandmodule.material import Material
+from bandmodule.memory import require_bytes
 from bandmodule.scattering.beam import Beam
 from bandmodule.scattering.finite import Band
-from bandmodule.scattering.memory import require_bytes
 from bandmodule.scattering.solution import finite_numbers
 
 Floats = NDArray[np.float64]
