@@ -26,7 +26,7 @@ from bandmodule.ensemble.ranks import POLL, SWITCH
 from bandmodule.table.checkpoint import Checkpoint, Finished, checkpoint_path, read_checkpoint
 from bandmodule.table.config import TableConfig, read_config
 from bandmodule.table.file import SHIPPED, write_table
-from bandmodule.table.fit import make_table
+from bandmodule.table.fit import fit_batch, fit_batches, make_table
 from bandmodule.table.schedule import Schedule, estimate
 from benchmarks.measure import Row
 
@@ -72,15 +72,17 @@ def _cpu(function: Callable[[], object]) -> float:
         return time.thread_time() - start
 
 
-def _serial_costs(config: TableConfig, finished: Finished, folder: Path) -> tuple[float, float]:
-    """The first rank's seconds for each node: to take in and record it, and to fit and write it."""
+def _other_costs(config: TableConfig, finished: Finished, folder: Path) -> tuple[float, float, float]:
+    """The seconds for each node: to take in and record it, to fit it, and to write it."""
     nodes = [finished.nodes[index] for index in sorted(finished.nodes)]
     checkpoint = Checkpoint(folder / "timed.checkpoint", config)
     message = pickle.dumps(nodes[0])
     service = _cpu(lambda: [checkpoint.add(0, pickle.loads(message), 1.0) for _ in nodes]) / len(nodes)
     checkpoint.close()
-    closing = _cpu(lambda: write_table(folder / "timed.nc", make_table(config, nodes))) / len(nodes)
-    return service + _HANDOVERS * SWITCH, closing
+    fits: list = []
+    fitting = _cpu(lambda: fits.extend(map(fit_batch, fit_batches(config, nodes))))
+    writing = _cpu(lambda: write_table(folder / "timed.nc", make_table(config, nodes, fits)))
+    return service + _HANDOVERS * SWITCH, fitting / len(nodes), writing / len(nodes)
 
 
 def _coefficient_costs(config: TableConfig) -> dict[float, float]:
@@ -94,10 +96,13 @@ def _coefficient_costs(config: TableConfig) -> dict[float, float]:
     return dict(zip(diameters, map(cost, np.geomspace(0.3, 3, len(diameters)), diameters), strict=True))
 
 
-def _simulated(config: TableConfig, seconds: np.ndarray, service: float, closing: float) -> Iterator[Row]:
+def _simulated(
+    config: TableConfig, seconds: np.ndarray, service: float, fitting: float, writing: float
+) -> Iterator[Row]:
     points, expected, total = config.points(), estimate(config).seconds, seconds.sum()
     repeated = _coefficient_costs(config)
-    closing *= seconds.size
+    batches = [len(batch) for batch, _ in fit_batches(config, points)]
+    work = total + (fitting + writing) * seconds.size
     met: dict[tuple[float, ...], dict[int, float]] = {}  # by period and thickness: each rank's largest floes
 
     def cost(rank: int, index: int) -> float:
@@ -110,11 +115,12 @@ def _simulated(config: TableConfig, seconds: np.ndarray, service: float, closing
     for ranks in (64, 1024):
         met.clear()
         wall = makespan(Schedule(config, expected, range(seconds.size)).next_for, cost, ranks, service, POLL)
+        closing = -(-len(batches) // ranks) * batches[0] * fitting + writing * seconds.size
         yield Row(
             f"the shipped table's {seconds.size:,} nodes on {ranks:,} ranks, simulated",
             f"{total / 3600:.1f} core-hours shared perfectly",
             f"{total / ranks / wall:.0%} efficient in {wall:.0f} s; "
-            f"{(total + closing) / ranks / (wall + closing):.0%} with {closing:.0f} s to fit and write",
+            f"{work / ranks / (wall + closing):.0%} with {closing:.0f} s to fit and write",
             "stated",
         )
 
@@ -142,7 +148,7 @@ def run(checkpoint: Path | None = None) -> Iterator[Row]:
                 f"{alone / paired:.2f} times as fast",
                 "1.8",
             )
-        costs = _serial_costs(small, finished, folder)
+        costs = _other_costs(small, finished, folder)
 
     ratios = np.array([finished.seconds[index] / cost for index, cost in enumerate(estimate(small).seconds)])
     seconds = estimate(shipped).seconds

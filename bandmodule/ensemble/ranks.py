@@ -126,11 +126,12 @@ def on_first(function: Callable[[], Result]) -> Result:
     return _announce(world, _attempt(function) if world.rank == 0 else None)
 
 
-def _serve(link: Any, tasks: Sequence[Task], work: Callable[[Task], Result]) -> None:
-    """Do the tasks that the first rank names, and send it each outcome with any warnings."""
-    while (index := _wait(lambda: link.improbe(source=0)).recv()) is not None:
+def _serve(link: Any, work: Callable[[Task], Result]) -> None:
+    """Do the tasks that the first rank sends, and send it each outcome with any warnings."""
+    while (order := _wait(lambda: link.improbe(source=0)).recv()) is not None:
+        index, task = order
         with warnings.catch_warnings(record=True) as caught:
-            outcome = _attempt(work, tasks[index])
+            outcome = _attempt(work, task)
         raised = [(str(warning.message), warning.category) for warning in caught]
         _wait(link.isend((link.rank, index, outcome, raised), dest=0).Test)
 
@@ -157,7 +158,7 @@ def _dispatch(
         if rank == 0:
             mine.put(index)
         else:
-            link.send(index, dest=rank)
+            link.send(None if index is None else (index, tasks[index]), dest=rank)
         return index is not None
 
     interval = sys.getswitchinterval()
@@ -195,7 +196,7 @@ def share(
 ) -> list[Result]:
     """Do ``work(task)`` for each task, in the order given, on whichever rank is free.
 
-    Every rank must make this call, with the same tasks. Only results travel, so they must pickle, and
+    Every rank must make this call; the first rank's tasks are the ones done. Tasks and results must pickle;
     ``work`` may be any callable that does not itself use MPI. It runs with one BLAS thread, with or without
     MPI, so that results do not depend on the number of ranks. After an error in ``work`` or ``on_result``
     the tasks in hand are finished, and then every rank raises that error.
@@ -227,7 +228,7 @@ def share(
             if link.rank == 0:
                 failure = _dispatch(link, tasks, work, keep, choose)
             else:
-                _serve(link, tasks, work)
+                _serve(link, work)
     outcome = pickle.dumps(([results[index] for index in sorted(results)], failure))
     try:
         return _announce(link, outcome)

@@ -1,20 +1,18 @@
-"""Building a table: share the unfinished nodes over the ranks, checkpoint each, and write the file."""
+"""Building a table: share the unfinished nodes over the ranks, checkpoint each, fit, and write the file."""
 
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from bandmodule.ensemble.ranks import on_first, share
+from bandmodule.ensemble.ranks import is_first, on_first, share
 from bandmodule.errors import InputError
 from bandmodule.files import check_writable
 from bandmodule.table.checkpoint import Checkpoint, checkpoint_path
 from bandmodule.table.config import Point, TableConfig
 from bandmodule.table.file import write_table
-from bandmodule.table.fit import make_table
+from bandmodule.table.fit import Fit, fit_batch, fit_batches, make_table
 from bandmodule.table.node import solve_node
 from bandmodule.table.schedule import Schedule, check_memory, estimate, node_name
 from bandmodule.table.table import Node
@@ -42,6 +40,7 @@ class _Keeper:
     config: TableConfig
     output: Path
     stack: ExitStack
+    fits: dict[int, Fit] = field(default_factory=dict)
 
     def start(self, watch: Watcher) -> None:
         """Find what can go wrong before any solve, and schedule the nodes still to do."""
@@ -60,10 +59,11 @@ class _Keeper:
         self.checkpoint.add(index, node, seconds)
         self.advance(1, self.seconds[index])
 
+    def nodes(self) -> list[Node]:
+        return [self.checkpoint.finished.nodes[index] for index in range(self.seconds.size)]
+
     def finish(self, keep_checkpoint: bool) -> float:
-        finished = self.checkpoint.finished
-        with threadpool_limits(1):
-            table = make_table(self.config, [finished.nodes[index] for index in range(self.seconds.size)])
+        table = make_table(self.config, self.nodes(), [self.fits[index] for index in sorted(self.fits)])
         try:
             write_table(self.output, table)
         except (InputError, OSError) as error:
@@ -72,7 +72,7 @@ class _Keeper:
                 "table from it)"
             ) from None
         self.checkpoint.close(remove=not keep_checkpoint)
-        return sum(finished.seconds.values())
+        return sum(self.checkpoint.finished.seconds.values())
 
 
 def build_table(config: TableConfig, output: Path, watch: Watcher, *, keep_checkpoint: bool = False) -> float:
@@ -89,4 +89,5 @@ def build_table(config: TableConfig, output: Path, watch: Watcher, *, keep_check
             lambda index, result: keeper.record(index, *result),
             lambda rank: keeper.schedule.next_for(rank),
         )
+        share(fit_batches(config, keeper.nodes()) if is_first() else [], fit_batch, keeper.fits.__setitem__)
         return on_first(lambda: keeper.finish(keep_checkpoint))

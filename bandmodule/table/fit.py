@@ -30,6 +30,8 @@ from bandmodule.table.table import AXES, METHODS, Node, Table
 if TYPE_CHECKING:
     from bandmodule.table.config import TableConfig
 
+Fit = tuple[Array, Array, Array]  # rates, odds and misfit
+
 _RATE_TERMS, _EDGE_TERMS = 5, 3
 # How far each coefficient of the logarithm of the corrections is expected to lie from zero.
 _SPREADS = np.array([10.0, 1.5, 1.0, 0.7, 0.5, 1.5, 0.7, 0.5])
@@ -37,7 +39,7 @@ _FLOOR = 0.1  # share added evenly to the independent floes' pattern, whose zero
 _COUNTS = 300.0  # the measured kernels weigh as a histogram of this many counts
 _SHARE_ERRORS = np.array([0.02, 0.02, 0.005])  # the shares of _entries are matched to about this
 _ITERATIONS = 12
-_BATCH = 256
+_BATCH = 64
 _TINY = 1e-30
 
 
@@ -169,13 +171,23 @@ def _fit(measured: _Measured) -> tuple[Array, Array, Array]:
     return (*_medium(measured, coefficients), _predict(measured, coefficients)[:, -1] / share - 1)
 
 
-def make_table(config: "TableConfig", nodes: Sequence[Node]) -> Table:
-    """The table of nodes given in C order over the configuration's axes."""
+def fit_batches(config: "TableConfig", nodes: Sequence[Node]) -> list[tuple[Sequence[Node], Array]]:
+    """The nodes and their concentrations, in parts that can be fitted on different ranks."""
+    cover = np.resize(config.concentration, len(nodes))
+    return [(nodes[at : at + _BATCH], cover[at : at + _BATCH]) for at in range(0, len(nodes), _BATCH)]
+
+
+def fit_batch(batch: tuple[Sequence[Node], Array]) -> Fit:
+    """The medium at the nodes of one of `fit_batches`."""
+    return _fit(_gather(*batch))
+
+
+def make_table(config: "TableConfig", nodes: Sequence[Node], fits: Sequence[Fit] = ()) -> Table:
+    """The table of nodes given in C order over the axes, with their batches' fits if those are made."""
     axes = {name: np.array(getattr(config, name), dtype=float) for name in AXES}
     shape = tuple(axis.size for axis in axes.values())
     cover = np.broadcast_to(axes["concentration"], shape).ravel()
-    batches = [slice(start, start + _BATCH) for start in range(0, len(nodes), _BATCH)]
-    fits = [_fit(_gather(nodes[batch], cover[batch])) for batch in batches]
+    fits = fits or [fit_batch(batch) for batch in fit_batches(config, nodes)]
     rates, odds, misfit = (np.concatenate(parts) for parts in zip(*fits, strict=True))
 
     def after_dilute(dilute: list[Array], dense: Array) -> NDArray[np.float32]:

@@ -211,6 +211,14 @@ def test_the_slurm_example_builds_its_table(solved, reference):
     assert_same_table(solved, reference)
 
 
+def test_a_fit_shared_in_batches_agrees_with_one_made_whole(solved, reference):
+    script = "from bandmodule.table import fit; fit._BATCH = 3; import bandmodule.__main__"
+    assert run_on(2, "-c", script, *BUILD).returncode == 0
+    xr.testing.assert_allclose(
+        xr.load_dataset("t.nc"), xr.load_dataset(reference / "t.nc"), rtol=1e-4, atol=1e-12
+    )
+
+
 def test_each_node_lands_at_its_own_place_in_the_file(reference):
     node = build.solve_node(read_config(reference / "c.toml"), 7.0, 2.0, 40.0, 0.2)
     stored = xr.load_dataset(reference / "t.nc").sel(

@@ -52,7 +52,7 @@ def refuse(index, result):
 letter = MPI.COMM_WORLD.isend("the caller's own", dest=0) if rank == 1 else None
 seen = {"count": rank_count(), "first": is_first(), "on_first": on_first(lambda: f"from {rank}")}
 seen["squares"] = share(range(50), lambda task: task**2)
-seen["large"] = [len(item) for item in share([1, 2, 3], lambda task: bytes(task << 20))]
+seen["large"] = [len(item) for item in share([bytes(n << 20) for n in (1, 2, 3) if rank == 0], bytes)]
 seen["few"] = [share([], abs), share([-1], abs)]
 seen["who"] = [share(range(30), held_up_on(slow)) for slow in (0, 2)]
 seen["threads"] = share(range(3), lambda task: [pool["num_threads"] for pool in threadpool_info()])
