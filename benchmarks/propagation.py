@@ -1,7 +1,9 @@
 """An hour of propagation on an Arctic-sized grid, on two threads, beside a copy of its spectrum.
 
 A fifth of the grid is a round pack with a ragged edge, which moves at every step. Its ice differs in every
-cell and step, and holds waves throughout. ``python -m benchmarks.propagation 0.1`` runs a tenth of the size.
+cell and step. Calm cells cost little, so the step is timed twice: as the waves of the open water enter
+calm ice, in their seventh to tenth hour, and with waves of every frequency in every cell, the dearest case.
+``python -m benchmarks.propagation 0.1`` runs a tenth of the size.
 """
 
 import resource
@@ -31,38 +33,36 @@ def stereographic_grid(places: np.ndarray) -> Grid:
     return from_positions(np.angle(places, deg=True), latitude, spherical=True)
 
 
-def _copies(grid: Grid, places: np.ndarray, physics: Physics) -> tuple[float, float]:
+def _copies(grid: Grid, places: np.ndarray, physics: Physics, filled: bool) -> tuple[float, float]:
     """The best times of a step and of a copy."""
     random = np.random.default_rng(1)
     bins = make_bins(FREQUENCIES, DIRECTIONS, "going_to")
     model = Model("propagate", bm.open_table(), grid, bins, physics, threads=2)
     fields, times = model.fields, []
     random.random(out=fields["incoming"])
-    model.step(1.0)  # as open water, whose waves the ice then takes in
-    for _ in range(4):
+    if filled:
+        model.step(1.0)  # as open water, whose waves the ice then takes in
+    for _ in range(3 if filled else 10):
         distance = abs(places.ravel()) + random.uniform(0, 4 * SPACING, grid.size)
         icy = distance < np.quantile(distance, 0.2)
         for name, limits in zip(("concentration", "thickness", "floe_diameter"), ICE.values(), strict=True):
             fields[name][:] = icy * random.uniform(*limits, grid.size)
         works = lambda: model.step(3600.0), lambda: np.copyto(fields["outgoing"], fields["incoming"])
         times.append([best_time(work, 1) for work in works])
-    return tuple(np.min(times, axis=0))
+    return tuple(np.min(times[-4:], axis=0))
 
 
 def run(size: float = 1.0) -> Iterator[Row]:
     warnings.simplefilter("ignore", bm.BandmoduleWarning)
     ny, nx = (round(count * size**0.5) for count in SHAPE)
     places = SPACING * np.add.outer(1j * (np.arange(ny) - ny // 2), np.arange(nx) - nx // 2)
-    flat = rectangular_grid((ny, nx), (SPACING, SPACING))
-    for work, grid, physics in (
-        (f"an hour of propagation, {ny} x {nx} cells, a fifth ice", flat, Physics()),
-        (
-            "the same, polar stereographic, with dissipation",
-            stereographic_grid(places),
-            Physics("meylan2014"),
-        ),
+    flat, polar = rectangular_grid((ny, nx), (SPACING, SPACING)), stereographic_grid(places)
+    for work, grid, law, filled in (
+        (f"an hour of propagation into a pack, {ny} x {nx} cells, a fifth ice", flat, "none", False),
+        ("the same, polar stereographic, with dissipation", polar, "meylan2014", False),
+        ("the first, with waves of every frequency in every ice cell", flat, "none", True),
     ):
-        step, copy = _copies(grid, places, physics)
+        step, copy = _copies(grid, places, Physics(law), filled)
         yield Row(work, f"a copy ({copy:.2f} s)", f"{step / copy:.1f} copies", "25 at most")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     yield Row("their peak memory", "", f"{peak:.1f} GiB", "12 GiB at most")

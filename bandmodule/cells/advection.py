@@ -31,6 +31,7 @@ RESPONSE = 7
 
 _NARROW, _WIDE = 0.8, 2.0  # the values of R between which the blend passes from one flux to the other
 _CLEAR = 0.02  # optical widths well under this count as equal
+_ALIKE = 0.2  # a smaller contrast downwind is not worth a division
 _FAINTEST_MIRROR = 2.5e-3  # between two ice cells, a weaker one is left out
 
 
@@ -76,6 +77,7 @@ def slope_weights(behind: Array, own: Array, ahead: Array, icy: tuple[bool, bool
         upwind = (depth - get(behind, DEPTH)) / (depth + get(behind, DEPTH) + _CLEAR)
     if icy[2]:
         downwind = (depth - get(ahead, DEPTH)) / (depth + get(ahead, DEPTH) + _CLEAR)
+        downwind = downwind - smaller(larger(downwind, 0.0), _ALIKE * (1.0 - downwind))
     upwind = smaller(upwind, 0.0) + larger(upwind, 0.0) * get(own, STRETCH)
     return 1.0 + upwind, 1.0 - larger(downwind, -1.0 * downwind), larger(downwind, 0.0)
 

@@ -27,7 +27,7 @@ class Faces(NamedTuple):
     axis: NDArray[np.int64]  # [face]
     normal: Vectors  # [face]; m, towards the rows above
     bevel: Array  # [face]; a corner that juts into open water has its faces twice: -1 whole, +1 cut off
-    span: int  # a power of two beyond the distance between any two ice rows that share a face
+    span: int  # more than the distance between any two ice rows that share a face
     widths: Array  # [ice row, axis]; m; zero along an endless axis
     curvature: Vectors  # [ice row]
     area: Array
@@ -84,7 +84,7 @@ def make_faces(grid: Grid, metric: Metric, cells: NDArray[np.int64], water: NDAr
         axis=np.ascontiguousarray(axis),
         normal=versions[row, axis, side, cut],
         bevel=(2.0 * cut - 1) * (versions[row, axis, side, 1] != 0),
-        span=2 ** int((other - row)[other < count].max(initial=0)).bit_length(),
+        span=1 + int((other - row)[other < count].max(initial=0)),
         widths=metric.area[cells, None] / np.where(lengths > 0, lengths, np.inf),
         curvature=metric.curvature[cells],
         area=metric.area[cells],

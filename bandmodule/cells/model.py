@@ -104,7 +104,8 @@ class Model:
     def step(self, seconds: float) -> None:
         """Fill the outputs from the inputs. If they are refused, nothing has changed."""
         fields, flags = self.fields, self.fields["flags"]
-        ice = clean_ice(*(fields[name] for name in _INPUTS), self.grid.sea, *self._ice_units)
+        concentration, thickness, diameter = (fields[name] for name in _INPUTS)
+        ice = clean_ice(concentration, thickness, diameter, self.grid.sea, *self._ice_units)
         if self._surviving is not None:
             ice = replace(ice, floe_diameter=np.minimum(ice.floe_diameter, self._surviving))
         icy, missing = ice.concentration > 0, ice.missing

@@ -13,6 +13,8 @@ far enough behind to find its neighbours' Y, which so never leaves the cache.
 
 from typing import Any
 
+import numpy as np
+
 from bandmodule.cells import advection
 from bandmodule.cells.advection import BEVEL, MIRROR, SLOPED
 from bandmodule.cells.faces import Faces
@@ -28,11 +30,16 @@ ENTERED, LEFT, LOST = range(3)
 
 
 @inlined
+def _around(row: int, slots: int) -> int:
+    return int(np.int64(np.uint64(row) % np.uint64(slots)))  # unsigned, as that is far quicker
+
+
+@inlined
 def _slot(faces: Faces, row: int, second: bool) -> int:
     """Where a stage finds the densities of a row: in the waves, or for the second in ``Work.middle``."""
     if not second:
         return row
-    return row & (4 * faces.span - 1) if row < faces.cells.size else row - faces.cells.size + 4 * faces.span
+    return _around(row, 3 * faces.span) if row < faces.cells.size else row - faces.cells.size + 3 * faces.span
 
 
 @inlined
@@ -90,8 +97,8 @@ def _cross(
         work.responses[min(low, ice), faces.axis[face]],
         work.responses[min(high, ice), faces.axis[face]],
     )
-    below = work.gains[int(second), low & (faces.span - 1) if low < ice else faces.span]
-    above = work.gains[int(second), high & (faces.span - 1) if high < ice else faces.span]
+    below = work.gains[int(second), _around(low, faces.span) if low < ice else faces.span]
+    above = work.gains[int(second), _around(high, faces.span) if high < ice else faces.span]
     for p in range(speeds.size):
         speeds[p] = normal.real * headings[p].real + normal.imag * headings[p].imag
         put(flux, p, 0.0)
@@ -188,7 +195,7 @@ def _advance(
                 put(middle, p, 0.0)
                 put(carried, p, 0.0)
         return entering, zero()
-    gain, capacity = work.gains[stage, row & (faces.span - 1)], faces.capacity[row]
+    gain, capacity = work.gains[stage, _around(row, faces.span)], faces.capacity[row]
     if faces.curvature[row] != 0:
         turn(
             -1j * faces.curvature[row], edges, middle if second else start, start, get(constants, MOST), gain

@@ -32,7 +32,7 @@ _MOST_VALUES = 2**30  # in the result
 def _stretches(icy: NDArray[np.bool_], widths: Array) -> Array:
     """For each ice cell, the width of the unbroken ice that it lies in."""
     stretch = np.cumsum(~icy)
-    return np.bincount(stretch, widths * icy)[stretch][icy]
+    return np.bincount(stretch, widths * icy)[stretch[icy]].astype(float)
 
 
 def _insides(rates: Array, loss: Array, widths: Array) -> Array:
