@@ -1,6 +1,7 @@
 """Compiling the inner loops with numba."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -9,11 +10,13 @@ from bandmodule.code_cache import CodeCache
 
 # Sums may be reordered, so that they vectorise. Comparisons with NaN and infinity keep their meaning, but
 # isfinite(x), which numba writes as x - x == 0, does not.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+_jit: Any = partial(
+    numba.njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = _jit(**options)(function)
     if function.__module__.startswith("bandmodule."):
         dispatcher._cache = CodeCache(function)
     return dispatcher
@@ -34,6 +37,4 @@ def lean(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A step of a ``lean`` function, which only compiled code can call."""
-    return numba.njit(
-        **_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    return _jit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)

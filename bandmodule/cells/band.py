@@ -71,8 +71,7 @@ class Bands:
     def _prepare(self, places: Places) -> None:
         """Make the ladder's rows for every corner of the boxes that the ice lies in."""
         medium, ladder = self._medium, ladder_of(self._medium.table)
-        corners = np.indices((2, 2, 2)).reshape(3, -1).T @ medium.strides
-        homes = np.unique(medium.homes[np.flatnonzero(np.bincount(places.site))[:, None] + corners])
+        homes = np.unique(medium.homes[medium.box(np.flatnonzero(np.bincount(places.site)))])
         nodes = homes[:, None] + medium.period_stride * np.unique(medium.period_nodes)
         with ladder.lock:
             in_threads(ladder.prepare, ladder.unprepared(nodes.ravel()), self._threads)

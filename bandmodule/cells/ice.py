@@ -1,11 +1,12 @@
 """The host's ice fields, cleared of rounding and fill values."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 
 DEFAULT_DIAMETER = 300.0  # m; for hosts without floe sizes
 
@@ -36,6 +37,17 @@ def floe_thickness(volume: ArrayLike, concentration: ArrayLike) -> NDArray[np.fl
         ratio = np.clip(volume / np.clip(concentration, _TRACE_FOR_RATIO, 1), 0, _THICKEST / 2)
     known = (volume >= -ROUNDING) & (volume < _THICKEST)
     return np.where(concentration < _TRACE_FOR_RATIO, 0.0, np.where(known, ratio, np.nan))
+
+
+def doubt_percent(highest: float) -> None:
+    """Warn of a concentration that is declared in percent, but whose highest value suggests a fraction."""
+    if 0 < highest <= 1 + ROUNDING:
+        warnings.warn(
+            f"the concentration is declared in percent, and is taken so, but is at most {highest:g}; "
+            "if it is a fraction, declare that",
+            BandmoduleWarning,
+            stacklevel=3,
+        )
 
 
 def clean_ice(

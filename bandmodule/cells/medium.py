@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from bandmodule.cells.bins import Bins
 from bandmodule.cells.flags import Flag
 from bandmodule.cells.ice import Ice
-from bandmodule.cells.lanes import WIDTH, exponential, get, in_lanes, put, unpack, zero
+from bandmodule.cells.lanes import WIDTH, get, in_lanes, put, zero
 from bandmodule.cells.physics import Physics
-from bandmodule.compiled import inlined, lean
+from bandmodule.compiled import inlined
 from bandmodule.table.ladder import mean_cosine
 from bandmodule.table.slab import Array, transport_rate
 from bandmodule.table.table import Table
@@ -25,6 +25,7 @@ from bandmodule.waves import GRAVITY, group_speed, wavenumber
 # The rows of Medium.logs; the edge's odds at each angle follow.
 RATE, COSINE, ODDS = range(3)
 
+_CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
 _THINNEST = 0.01  # m; thinner ice fades out, so that nothing jumps at zero thickness
 _SMALLEST = 1e-4  # the power law is followed down to this share of the table's smallest diameter
 _LONGEST = 1e4  # s; stands for zero frequency
@@ -180,15 +181,22 @@ class Medium:
             | _outside(c, table.concentration, 0, Flag.EXTRAPOLATED),
         )
 
+    def box(self, sites: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The eight corners of the box above each site."""
+        return sites[:, None] + _CORNERS @ self.strides
+
     def rates(self, places: Places, frequency: int) -> tuple[Array, Array, Array]:
         """At one of the frequencies: scattering [cell, turn] and dissipation [cell], both per metre, and
         the reflectivity of one edge [cell, angle], in the table's bins from 0° to 90° to its normal."""
-        scattering = np.empty((places.cells.size, self.turns.shape[2]))
-        mirror = np.empty((places.cells.size, self.logs.shape[2] - ODDS))
-        work = np.empty((self.logs.shape[2], WIDTH)), np.empty((self.turns.shape[2], WIDTH))
-        box = places.site, places.fractions, self.strides
-        _rates(self.logs, self.turns, *box, places.cover, frequency, *work, scattering, mirror)
-        return scattering, places.loss * self.loss_rate[frequency], mirror
+        group, lane = divmod(frequency, WIDTH)
+        weights = np.where(_CORNERS, places.fractions[:, None], 1 - places.fractions[:, None]).prod(axis=2)
+        logs, turns = (
+            np.einsum("cs,csr->cr", weights, values[self.box(places.site), group, :, lane])
+            for values in (self.logs, self.turns)
+        )
+        cover = places.cover[:, None]
+        scattering, odds = cover * np.exp(logs[:, [RATE]]) * turns, cover**2 * np.exp(logs[:, ODDS:])
+        return scattering, places.loss * self.loss_rate[frequency], odds / (1 + odds)
 
 
 @inlined
@@ -210,29 +218,3 @@ def interpolate(values: Array, site: int, fractions: Array, strides: Any, group:
             corner = first + row + offset
             blend += weight * (1 - z) * get(values, corner) + weight * z * get(values, corner + step)
         put(out, row, blend)
-
-
-@lean
-def _rates(
-    logs: Array,
-    turns: Array,
-    site: NDArray[np.int64],
-    fractions: Array,
-    strides: Any,
-    cover: Array,
-    frequency: int,
-    local: Array,
-    shape: Array,
-    scattering: Array,
-    mirror: Array,
-) -> None:
-    group, lane = divmod(frequency, WIDTH)
-    for cell in range(site.size):
-        interpolate(logs, site[cell], fractions[cell], strides, group, local)
-        interpolate(turns, site[cell], fractions[cell], strides, group, shape)
-        rate = cover[cell] * np.exp(local[RATE, lane])
-        for turn in range(shape.shape[0]):
-            scattering[cell, turn] = rate * shape[turn, lane]
-        for angle in range(mirror.shape[1]):
-            odds = cover[cell] ** 2 * unpack(exponential(get(local, ODDS + angle)))[lane]
-            mirror[cell, angle] = odds / (1 + odds)

@@ -18,7 +18,7 @@ from bandmodule.cells.ice import DEFAULT_DIAMETER, Ice, clean_ice
 from bandmodule.cells.medium import Medium
 from bandmodule.cells.moments import make_summary, pass_through
 from bandmodule.cells.physics import Physics
-from bandmodule.cells.propagate import BUDGET, Propagation
+from bandmodule.cells.propagation.field import BUDGET, Propagation
 from bandmodule.cells.source import Source
 from bandmodule.cells.threads import in_threads, pieces, thread_count
 from bandmodule.errors import BandmoduleWarning
@@ -116,13 +116,11 @@ class Model:
 
         cells = np.flatnonzero(icy)
         stress = self._waves.step(fields, ice, cells, self._summary, seconds)
+        self._pass_through(np.flatnonzero(~icy | (flags == Flag.MISSING)))
         missing = flags == Flag.MISSING
-        self._pass_through(np.flatnonzero(~icy | missing))
-        missing = flags == Flag.MISSING
-        for name, component in zip(
-            ("stress_x", "stress_y"), along_axes(self.grid, cells, stress), strict=True
-        ):
-            self._scatter(name, cells, component, missing)
+        along_x, along_y = along_axes(self.grid, cells, stress)
+        self._scatter("stress_x", cells, along_x, missing)
+        self._scatter("stress_y", cells, along_y, missing)
         if self.physics.breakup:
             self._break(ice, cells, missing)
         self._warn()
@@ -186,7 +184,7 @@ class Model:
         return self.fields | ({} if self._surviving is None else {"surviving_diameter": self._surviving})
 
     def state(self) -> dict[str, NDArray[Any]]:
-        """All that a restart needs; mostly views. Those in ``propagate.PER_ICE_CELL`` vary in length."""
+        """All that a restart needs; mostly views. Those in ``field.PER_ICE_CELL`` vary in length."""
         return self._arrays() | (self._waves.state() if isinstance(self._waves, Propagation) else {})
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:

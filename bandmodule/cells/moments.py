@@ -64,7 +64,7 @@ def inspect(spectrum: Field) -> int:
         return 0
     lowest, highest = 0.0, _NOISE
     for index in range(spectrum.size):
-        lowest, highest = min(lowest, values[index]), max(highest, values[index])
+        lowest, highest = min(lowest, float(values[index])), max(highest, float(values[index]))
     return _MISSING if -lowest > highest else _NEGATIVE
 
 

@@ -56,7 +56,7 @@ class Physics:
         if isinstance(self.dissipation, str):
             terms = _LAWS[self.dissipation][1].items()
             return sum((factor * frequencies**power for power, factor in terms), np.zeros_like(frequencies))
-        rate = polyval(frequencies, self.dissipation)
+        rate = polyval(frequencies, self.dissipation).astype(float)
         if (rate < 0).any():
             raise InputError(
                 f"the dissipation polynomial is negative at {frequencies[rate.argmin()]:g} Hz, "

@@ -28,6 +28,7 @@ class Segments(NamedTuple):
     first_edge: float  # the angle at which the ring's first bin starts
     edges: NDArray[np.complex128]  # the unit vector at which each bin starts
     table_sines: Array  # where the table's bins end
+    table_weights: Array  # and their flux weights
     bins: NDArray[np.uint64]  # [segment, (table, forwards, backwards)]
     shares: Array  # [segment, the same]; its length over the flux weight of that bin
     weights: Array  # [position]; the integral of |cos| over each host bin
@@ -35,10 +36,12 @@ class Segments(NamedTuple):
 
 def make_segments(bins: Bins, angle_bins: int) -> Segments:
     most = bins.columns.size + angle_bins + 4
+    sines = np.sin(np.linspace(-np.pi / 2, np.pi / 2, angle_bins + 1))
     return Segments(
         first_edge=bins.first_angle - bins.step / 2,
         edges=np.exp(1j * (bins.angles - bins.step / 2)),
-        table_sines=np.sin(np.linspace(-np.pi / 2, np.pi / 2, angle_bins + 1)),
+        table_sines=sines,
+        table_weights=np.diff(sines),
         bins=np.zeros((most, 3), dtype=np.uint64),
         shares=np.zeros((most, 3)),
         weights=np.zeros(bins.columns.size),
@@ -79,8 +82,8 @@ def cut(segments: Segments, normal: float) -> int:
         else:
             behind, backwards = behind - 1, backwards - 1 if backwards else ring - 1
     for segment in range(count):
-        length, own = segments.shares[segment, 0], np.int64(segments.bins[segment, 0])
-        segments.shares[segment, 0] = length / (sines[own + 1] - sines[own])
+        length = segments.shares[segment, 0]
+        segments.shares[segment, 0] = length / segments.table_weights[segments.bins[segment, 0]]
         for way in (1, 2):
             segments.shares[segment, way] = length / segments.weights[segments.bins[segment, way]]
     return count

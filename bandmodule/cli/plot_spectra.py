@@ -62,7 +62,7 @@ def draw_spectra(figure: Figure, output: xr.Dataset, time: int | None) -> str:
     spectra = {name: cell[name].transpose("freq", "dir").values for name in _COLOURS}
     frequencies, directions = cell["freq"].values, np.radians(cell["dir"].values)
     figure.set_size_inches(11, 7)
-    upper, lower = figure.subfigures(2, 1)
+    upper, lower = figure.subfigures(2, 1, squeeze=False)[:, 0]
 
     left, right = upper.subplots(1, 2)
     _draw_heights(left, output, index)
@@ -77,7 +77,7 @@ def draw_spectra(figure: Figure, output: xr.Dataset, time: int | None) -> str:
     colours = LogNorm(1e-3 * abs(top), abs(top))
     panels = lower.subplots(1, 3, subplot_kw={"projection": "polar"})
     for panel, (name, spectrum) in zip(panels, spectra.items(), strict=True):
-        shown = np.maximum(spectrum, colours.vmin)
+        shown = np.maximum(spectrum, 1e-3 * abs(top))
         mesh = panel.pcolormesh(directions, frequencies, shown, cmap="GnBu", norm=colours, rasterized=True)
         panel.set(theta_zero_location="N", theta_direction=-1, ylim=(0, frequencies[last]))
         panel.set_title(f"{name}, {float(cell[f'hs_{name}']):.2f} m")

@@ -26,7 +26,7 @@ def draw_table(figure: Figure, table: Table) -> str:
     axes = {name: getattr(table, name) for name in AXES}
     node = {name: int(np.abs(np.log(axes[name] / _TYPICAL[name])).argmin()) for name in AXES}
     figure.set_size_inches(11, 7)
-    upper, lower = figure.subfigures(2, 1)
+    upper, lower = figure.subfigures(2, 1, squeeze=False)[:, 0]
 
     lengths = table.scattering_length
     panels = upper.subplots(1, 3, sharey=True)

@@ -1,6 +1,5 @@
 """The ice arguments: in SI units, and on the coordinates of the spectra."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from numbers import Real
@@ -10,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bandmodule.cells.ice import clean_ice
-from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.cells.ice import clean_ice, doubt_percent
+from bandmodule.errors import InputError
 from bandmodule.files import PathLike
 from bandmodule.io.cf import attributes
 from bandmodule.io.units import convert, factor
@@ -48,13 +47,7 @@ def as_seconds(duration: Any) -> float:
 
 
 def _doubting_percent(values: NDArray[Any], highest: NDArray[Any]) -> NDArray[Any]:
-    if 0 < np.max(highest, initial=0) <= 1:
-        warnings.warn(
-            f"concentration is declared in percent, and is taken so, but is at most {np.max(highest):g}; "
-            'if it is a fraction, set its units to "1"',
-            BandmoduleWarning,
-            stacklevel=2,
-        )
+    doubt_percent(np.max(highest, initial=0))
     return values
 
 

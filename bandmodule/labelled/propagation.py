@@ -13,7 +13,7 @@ from bandmodule.cells.grid import Grid
 from bandmodule.cells.ice import DEFAULT_DIAMETER
 from bandmodule.cells.model import Model
 from bandmodule.cells.physics import Physics
-from bandmodule.cells.propagate import BUDGET
+from bandmodule.cells.propagation.field import BUDGET
 from bandmodule.errors import InputError
 from bandmodule.files import PathLike
 from bandmodule.io.grid import find_layout

@@ -1,7 +1,6 @@
 """A run in progress: the stepping core, the host's buffers and the clock."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -9,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bandmodule.cells.ice import doubt_percent
 from bandmodule.cells.model import Model
-from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.errors import InputError
 from bandmodule.files import PathLike
 from bandmodule.io.restart import Setup, read_restart, write_restart
 from bandmodule.io.units import convert
@@ -82,12 +82,7 @@ class Simulation:
         cover = self.buffers["concentration"]
         most = cover.max(where=self.config.grid.sea & (cover <= 101), initial=0)  # more is fill
         self._percent_unconfirmed = most == 0
-        if 0 < most <= 1.01:
-            warnings.warn(
-                f"the concentration is declared in percent, but is at most {most:g}: is it a fraction?",
-                BandmoduleWarning,
-                stacklevel=2,
-            )
+        doubt_percent(most)
 
     def _step(self, seconds: float, then: float) -> None:
         if self._percent_unconfirmed:

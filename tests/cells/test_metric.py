@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from bandmodule import InputError
 from bandmodule.cells.grid import rectangular_grid
-from bandmodule.cells.metric import make_metric
-from bandmodule.cells.propagate import BUDGET
+from bandmodule.cells.propagation.field import BUDGET
+from bandmodule.cells.propagation.metric import make_metric
 from bandmodule.io.geometry import EARTH_RADIUS, unit_vectors
 from bandmodule.io.grid import from_positions, graticule
 from bandmodule.waves import group_speed

@@ -12,7 +12,7 @@ from bandmodule import InputError
 from bandmodule.cells.flags import Flag
 from bandmodule.cells.grid import rectangular_grid, scattered_points
 from bandmodule.cells.physics import Physics
-from bandmodule.cells.propagate import BUDGET
+from bandmodule.cells.propagation.field import BUDGET
 from bandmodule.waves import group_speed, wavenumber
 from benchmarks.strips import Strip
 from tests.cells.fields import DIRECTIONS, ice_behind, propagating, release, run, scaled_table

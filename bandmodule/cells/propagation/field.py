@@ -15,17 +15,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.faces import make_faces
-from bandmodule.cells.frames import Frames
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.ice import Ice
 from bandmodule.cells.lanes import WIDTH, in_lanes, zero_lanes
 from bandmodule.cells.medium import Medium, Places
-from bandmodule.cells.metric import Vectors, make_metric
 from bandmodule.cells.moments import Field, Summary, describe, flag_frequencies
-from bandmodule.cells.substeps import LOST, travel
+from bandmodule.cells.propagation.faces import make_faces
+from bandmodule.cells.propagation.frames import Frames
+from bandmodule.cells.propagation.metric import Vectors, make_metric
+from bandmodule.cells.propagation.substeps import LOST, travel
+from bandmodule.cells.propagation.work import Work, make_work, prepare
 from bandmodule.cells.threads import in_threads, pieces
-from bandmodule.cells.work import Work, make_work, prepare
 from bandmodule.errors import InputError
 from bandmodule.table.slab import Array
 

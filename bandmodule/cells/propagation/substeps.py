@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from bandmodule.cells import advection
-from bandmodule.cells.advection import BEVEL, MIRROR, SLOPED
-from bandmodule.cells.faces import Faces
 from bandmodule.cells.lanes import WIDTH, get, larger, put, total, zero
-from bandmodule.cells.metric import Vectors
-from bandmodule.cells.rings import TINY, convolve, positive_scale, turn
-from bandmodule.cells.work import DISTANCE, MOMENTUM, MOST, Work
+from bandmodule.cells.propagation import advection
+from bandmodule.cells.propagation.advection import BEVEL, MIRROR, SLOPED
+from bandmodule.cells.propagation.faces import Faces
+from bandmodule.cells.propagation.metric import Vectors
+from bandmodule.cells.propagation.rings import TINY, convolve, positive_scale, turn
+from bandmodule.cells.propagation.work import DISTANCE, MOMENTUM, MOST, Work
 from bandmodule.compiled import inlined, lean
 from bandmodule.table.slab import Array
 

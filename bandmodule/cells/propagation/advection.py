@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from bandmodule.cells.lanes import exponential, get, larger, put, root, smaller, total, zero
-from bandmodule.cells.metric import Vectors
-from bandmodule.cells.rings import TINY, above_zero, at_face
+from bandmodule.cells.propagation.metric import Vectors
+from bandmodule.cells.propagation.rings import TINY, above_zero, at_face
 from bandmodule.compiled import inlined
 from bandmodule.table.slab import Array
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.metric import Metric, Vectors
+from bandmodule.cells.propagation.metric import Metric, Vectors
 from bandmodule.table.slab import Array
 
 _OUTSIDE = -1

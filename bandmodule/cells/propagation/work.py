@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.advection import RESPONSE, SLOPED, set_response
-from bandmodule.cells.faces import Faces
 from bandmodule.cells.lanes import exponential, get, put, root, zero, zero_lanes
 from bandmodule.cells.medium import ODDS, RATE, Medium, Places, interpolate
-from bandmodule.cells.rings import BLOCK
+from bandmodule.cells.propagation.advection import RESPONSE, SLOPED, set_response
+from bandmodule.cells.propagation.faces import Faces
+from bandmodule.cells.propagation.rings import BLOCK
 from bandmodule.compiled import inlined, lean
 from bandmodule.table.slab import Array, flux_weights
 

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from bandmodule.cells.flags import Flag
 from bandmodule.cells.lanes import WIDTH, read_ring, write_ring
 from bandmodule.cells.medium import Medium, Ring
-from bandmodule.cells.metric import Metric
 from bandmodule.cells.moments import Field, inspect
-from bandmodule.cells.rings import rotate
+from bandmodule.cells.propagation.metric import Metric
+from bandmodule.cells.propagation.rings import rotate
 from bandmodule.compiled import lean
 from bandmodule.table.slab import Array
 
