@@ -14,7 +14,7 @@ from bandmodule.cells.grid import Grid
 from bandmodule.cells.ice import Ice
 from bandmodule.cells.kernel import Kernel, add_edges, blend, choose_simplex, dissipate, make_kernel, scatter
 from bandmodule.cells.lanes import WIDTH, expect, get, read_ring, total, write_ring, zero
-from bandmodule.cells.medium import Medium, Places, interpolate
+from bandmodule.cells.medium import Medium, Places, look_up
 from bandmodule.cells.moments import Field, Summary, admit, mean_angles, summarise
 from bandmodule.cells.segments import LEAVING, Segments, cut, make_segments, to_host, to_table
 from bandmodule.cells.threads import in_threads, pieces
@@ -144,13 +144,12 @@ def _pass_bands(
         incoming, transmitted, reflected = spectra[0][cell], spectra[1][cell], spectra[2][cell]
         if not admit(incoming, frequency_flags, summary, cell):
             continue
-        site, fractions = places.site[index], places.fractions[index]
         log_depth, lossy_width = np.log(max(cover * width, 1e-300)), places.loss[index] * width
         count = cut(segments, normals[index])
-        choose_simplex(kernel, site, fractions, strides)
+        choose_simplex(kernel, places.site[index], places.fractions[index], strides)
         east = north = zero()
         for group in range(momentum.shape[0]):
-            interpolate(logs, site, fractions, strides, group, work.local)
+            look_up(logs, places, index, strides, group, work.local)
             blend(kernel, group, work.local, log_depth, lossy_width)
             expect(spectra[0][following], group)
             add_edges(kernel, group, work.local, cover, width, lossy_width, work.leaving)

@@ -116,13 +116,13 @@ def choose_simplex(kernel: Kernel, site: int, fractions: Array, strides: Any) ->
 def _mix(
     pool: NDArray[np.float32], rows: NDArray[np.int64], w: NDArray[np.float32], out: NDArray[np.float32]
 ) -> None:
-    """out = Σ w · pool[rows], written out so that the sum stays in registers."""
-    a, b, c, d, e = pool[rows[0]], pool[rows[1]], pool[rows[2]], pool[rows[3]], pool[rows[4]]
-    f, g, h, i, j = pool[rows[5]], pool[rows[6]], pool[rows[7]], pool[rows[8]], pool[rows[9]]
-    w0, w1, w2, w3, w4, w5, w6, w7, w8, w9 = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8], w[9]
-    for k in range(out.size):
-        first = w0 * a[k] + w1 * b[k] + w2 * c[k] + w3 * d[k] + w4 * e[k]
-        out[k] = first + (w5 * f[k] + w6 * g[k] + w7 * h[k] + w8 * i[k] + w9 * j[k])
+    """out = Σ w · pool[rows], five terms at a time, which is what the registers hold."""
+    for first in (0, 5):
+        r, v = rows[first:], w[first:]
+        a, b, c, d, e = pool[r[0]], pool[r[1]], pool[r[2]], pool[r[3]], pool[r[4]]
+        va, vb, vc, vd, ve, kept = v[0], v[1], v[2], v[3], v[4], np.float32(first > 0)
+        for k in range(out.size):
+            out[k] = kept * out[k] + va * a[k] + vb * b[k] + vc * c[k] + vd * d[k] + ve * e[k]
 
 
 @inlined

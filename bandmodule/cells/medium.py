@@ -2,7 +2,8 @@
 
 A *site* is a point of the table's lattice of thickness, floe diameter and concentration. The logarithms
 of the scattering rate and of the edge's odds are interpolated linearly in log period, log thickness, log
-diameter and concentration; the shape of the scattering is blended with the same weights.
+diameter and concentration; the shape of the scattering is blended with the same weights. The rate also
+follows the curvature of the nodes along each axis, which straight lines would cut off.
 """
 
 from functools import cached_property
@@ -22,8 +23,9 @@ from bandmodule.table.slab import Array, transport_rate
 from bandmodule.table.table import Table
 from bandmodule.waves import GRAVITY, group_speed, wavenumber
 
-# The rows of Medium.logs; the edge's odds at each angle follow.
-RATE, COSINE, ODDS = range(3)
+# The rows of Medium.logs: the rate, its curvature along the lattice's three axes, the mean cosine of a turn,
+# and the edge's odds at each angle.
+RATE, CURVATURE, COSINE, ODDS = 0, 1, 4, 5
 
 _CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
 _THINNEST = 0.01  # m; thinner ice fades out, so that nothing jumps at zero thickness
@@ -46,6 +48,7 @@ class Places(NamedTuple):
     cells: NDArray[np.int64]
     site: NDArray[np.int64]  # the lowest corner of the box that the ice lies in
     fractions: Array  # [cell, axis]; of the way across that box
+    sags: Array  # [cell, axis]; what unit curvature adds to a straight line there
     cover: Array  # multiplies the table's rates, and squared its odds
     loss: Array  # multiplies Medium.loss_rate
     flags: NDArray[np.int32]
@@ -60,6 +63,22 @@ def _bracket(axis: Array, values: Array) -> tuple[NDArray[np.int64], Array]:
     place = np.interp(values, axis, np.arange(axis.size))
     index = place.astype(np.int64)
     return index, place - index
+
+
+def _sag(axis: Array, index: NDArray[np.int64], fraction: Array) -> Array:
+    return -0.5 * fraction * (1 - fraction) * np.diff(axis, append=axis[-1])[index] ** 2
+
+
+def _curvature(values: Array, axis: Array, dimension: int) -> Array:
+    """The second derivative at each node, as the median of three, so that a kink or noise bends nothing."""
+    if axis.size < 3:
+        return np.zeros_like(values)
+    inner = 2 * np.diff(np.diff(np.moveaxis(values, dimension, -1)) / np.diff(axis)) / (axis[2:] - axis[:-2])
+    ends = [(0, 0)] * (values.ndim - 1) + [(1, 1)]
+    beside = np.pad(inner, ends)
+    before, after = beside[..., :-2], beside[..., 2:]
+    median = np.clip(inner, np.minimum(before, after), np.maximum(before, after))
+    return np.moveaxis(np.pad(median, ends, mode="edge"), -1, dimension)
 
 
 def _end_slope(
@@ -109,7 +128,8 @@ class Medium:
 
         below, self.period_fraction = _bracket(np.log(table.period), np.log(periods))
         self.period_nodes = np.stack([below, np.minimum(below + 1, table.period.size - 1)], axis=1)
-        self._diameters = np.log(np.append(_SMALLEST * table.floe_diameter[0], table.floe_diameter))
+        diameters = np.append(_SMALLEST * table.floe_diameter[0], table.floe_diameter)
+        self._axes = np.log(table.thickness), np.log(diameters), np.append(0.0, table.concentration)
         # The lattice has that one more diameter, and repeats each last value so that every box is whole.
         lattice = table.scattering_rate.shape[1:4]
         nodes = np.pad(np.arange(np.prod(lattice)).reshape(lattice), [(0, 1), (1, 1), (0, 1)], mode="edge")
@@ -128,13 +148,18 @@ class Medium:
 
     def _logs(self, log_periods: Array) -> Array:
         rates = self.table.scattering_rate.astype(float)
-        rows = [np.log(transport_rate(rates))[..., None], mean_cosine(rates)[..., None]]
-        nodes = np.concatenate([*rows, np.log(self.table.edge_odds, dtype=float)], axis=-1)
+        nodes = np.pad(np.log(self.table.edge_odds, dtype=float), [(0, 0)] * 4 + [(ODDS, 0)])
+        nodes[..., RATE], nodes[..., COSINE] = np.log(transport_rate(rates)), mean_cosine(rates)
         axis = np.log(self.table.period)
         slopes = _end_slope(nodes, axis, [-2, -1], -14.0, -2.0, -8.0)
         slopes[..., COSINE] = 0
         logs = self._at_periods(nodes) + np.multiply.outer(np.maximum(log_periods - axis[-1], 0), slopes)
-        slope = _end_slope(np.moveaxis(logs[..., RATE], 2, 0), self._diameters[1:], [0, 1], 1.0, 4.0, 2.0)
+        sag = _sag(axis, self.period_nodes[:, 0], self.period_fraction)[:, None, None, None]
+        logs[..., RATE] += sag * self._at_periods(_curvature(nodes[..., RATE], axis, 0))
+        thicknesses, diameters, covers = self._axes
+        for dimension, axis in enumerate((thicknesses, diameters[1:], covers)):
+            logs[..., CURVATURE + dimension] = _curvature(logs[..., RATE], axis, 1 + dimension)
+        slope = _end_slope(np.moveaxis(logs[..., RATE], 2, 0), diameters[1:], [0, 1], 1.0, 4.0, 2.0)
         logs = np.pad(logs, [(0, 0), (0, 0), (1, 0), (0, 0), (0, 0)], mode="edge")
         logs[:, :, 0, :, RATE] += slope * np.log(_SMALLEST)
         return np.pad(logs, [(0, 0), (0, 1), (0, 1), (0, 1), (0, 0)], mode="edge")
@@ -163,17 +188,15 @@ class Medium:
         c, h, d = ice.concentration[cells], ice.thickness[cells], ice.floe_diameter[cells]
         d = np.maximum(d, _SMALLEST * table.floe_diameter[0])
         crowding = c if width is None else c * (1 - np.maximum(1 - width / d, 0) ** 2)
-        indices, fractions = zip(
-            _bracket(np.log(table.thickness), np.log(h)),
-            _bracket(self._diameters, np.log(d)),
-            _bracket(np.append(0.0, table.concentration), crowding),
-            strict=True,
-        )
+        indices, fractions = zip(*map(_bracket, self._axes, (np.log(h), np.log(d), crowding)), strict=True)
+        sags = np.stack(list(map(_sag, self._axes, indices, fractions)), axis=1)
+        sags[:, 1] *= indices[1] > 0  # the power law is straight
         cover = c * np.minimum(h / min(_THINNEST, table.thickness[0]), 1) ** 2
         return Places(
             cells=cells,
             site=indices[0] * self.strides[0] + indices[1] * self.strides[1] + indices[2],
             fractions=np.stack(fractions, axis=1),
+            sags=sags,
             cover=cover,
             loss=cover * h**self.physics.thickness_power,
             flags=_outside(h, table.thickness, Flag.CLAMPED, Flag.CLAMPED)
@@ -195,7 +218,8 @@ class Medium:
             for values in (self.logs, self.turns)
         )
         cover = places.cover[:, None]
-        scattering, odds = cover * np.exp(logs[:, [RATE]]) * turns, cover**2 * np.exp(logs[:, ODDS:])
+        log_rate = logs[:, RATE] + np.vecdot(places.sags, logs[:, CURVATURE:COSINE])
+        scattering, odds = cover * np.exp(log_rate)[:, None] * turns, cover**2 * np.exp(logs[:, ODDS:])
         return scattering, places.loss * self.loss_rate[frequency], odds / (1 + odds)
 
 
@@ -218,3 +242,11 @@ def interpolate(values: Array, site: int, fractions: Array, strides: Any, group:
             corner = first + row + offset
             blend += weight * (1 - z) * get(values, corner) + weight * z * get(values, corner + step)
         put(out, row, blend)
+
+
+@inlined
+def look_up(logs: Array, places: Places, index: int, strides: Any, group: int, out: Array) -> None:
+    """The rows of ``logs`` at one of the places, with the curvature added to the rate."""
+    interpolate(logs, places.site[index], places.fractions[index], strides, group, out)
+    for axis in range(3):
+        put(out, RATE, get(out, RATE) + places.sags[index, axis] * get(out, CURVATURE + axis))

@@ -25,7 +25,7 @@ from bandmodule.cells.lanes import (
     write_ring,
     zero,
 )
-from bandmodule.cells.medium import RATE, Medium, Places, interpolate
+from bandmodule.cells.medium import COSINE, RATE, Medium, Places, interpolate, look_up
 from bandmodule.cells.moments import Field, Summary, admit, summarise
 from bandmodule.cells.threads import in_threads, pieces
 from bandmodule.compiled import inlined, lean
@@ -40,7 +40,7 @@ class _Harmonics(NamedTuple):
     waves: Array  # [position, harmonic, (cos, sin)], which is symmetric
     scale: Array  # [harmonic]; of the inverse transform
     decay: Array  # [site, group, harmonic, lane]; per scattering length
-    log_rate: Array  # [site, group, 1, lane]
+    log_rate: Array  # the rows of Medium.logs that give the rate
     speed: Array  # [group, lane]
     loss_rate: Array
     momentum: Array
@@ -70,7 +70,7 @@ class Source:
             waves=np.pad(np.stack([np.cos(phases), np.sin(phases)], axis=-1), [spare, spare, (0, 0)]),
             scale=ways / count,
             decay=(ways * (1 - np.cos(phases))) @ medium.turns,
-            log_rate=medium.logs[:, :, RATE : RATE + 1].copy(),
+            log_rate=medium.logs[:, :, :COSINE].copy(),
             speed=in_lanes(medium.group_speed),
             loss_rate=in_lanes(medium.loss_rate),
             momentum=medium.momentum_weights(medium.bins.step),
@@ -90,7 +90,7 @@ class Source:
         summary.flags[cells] = places.flags
         order, stress = places.by_site(), np.zeros(cells.size, dtype=complex)
         blocks = harmonics.waves.shape[0]
-        shapes = (1,), (harmonics.scale.size,), (medium.bins.columns.size,), (blocks, 2), (blocks, 2)
+        shapes = (COSINE,), (harmonics.scale.size,), (medium.bins.columns.size,), (blocks, 2), (blocks, 2)
 
         def work(piece: slice) -> None:
             _evolve(
@@ -152,10 +152,10 @@ def _evolve(
             continue
         along = across = zero()  # the ring's first direction
         for group in range(harmonics.speed.shape[0]):
-            interpolate(harmonics.log_rate, site, fractions, strides, group, work.rate)
+            look_up(harmonics.log_rate, places, index, strides, group, work.rate)
             interpolate(harmonics.decay, site, fractions, strides, group, work.decay)
             path = get(harmonics.speed, group) * -seconds
-            lengths = path * places.cover[index] * exponential(get(work.rate, 0))
+            lengths = path * places.cover[index] * exponential(get(work.rate, RATE))
             survives = exponential(path * places.loss[index] * get(harmonics.loss_rate, group))
 
             read_ring(incoming, group, ring.columns, work.ring)

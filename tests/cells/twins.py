@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from bandmodule.cells.medium import ODDS, RATE
+from bandmodule.cells.medium import COSINE, CURVATURE, ODDS, RATE
 from bandmodule.table.ladder import RUNGS, ladder_of
 from bandmodule.table.slab import unfold, with_edges
 
@@ -45,7 +45,8 @@ def band_step(medium, places, width, normal, spectra):
     """The transmitted and reflected spectra without dissipation; ``normal`` is anticlockwise from east."""
     bins, n = medium.bins, medium.table.angle_bins
     logs, cover = trilinear(medium, places, medium.logs), places.cover[:, None]
-    blocks = blended_blocks(medium, places, np.exp(logs[..., RATE]) * cover * width[:, None])
+    rate = np.exp(logs[..., RATE] + np.vecdot(logs[..., CURVATURE:COSINE], places.sags[:, None]))
+    blocks = blended_blocks(medium, places, rate * cover * width[:, None])
     odds = np.exp(logs[..., ODDS:]) * cover[..., None] ** 2
     blocks, unscattered, mirrored = with_edges(blocks, odds, np.outer(width, medium.wavenumber))
     through, back = (unfold(blocks[:, :, way], blocks[:, :, way + 1]) for way in (0, 2))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.lanes import exponential, get, put, root, zero, zero_lanes
-from bandmodule.cells.medium import ODDS, RATE, Medium, Places, interpolate
+from bandmodule.cells.medium import ODDS, RATE, Medium, Places, interpolate, look_up
 from bandmodule.cells.propagation.advection import RESPONSE, SLOPED, set_response
 from bandmodule.cells.propagation.faces import Faces
 from bandmodule.cells.propagation.rings import BLOCK
@@ -83,7 +83,7 @@ def prepare(
     local, first, second = work.room[0], work.room[1], work.room[2]
     for row in range(faces.cells.size):
         site, fractions, cover = places.site[row], places.fractions[row], places.cover[row]
-        interpolate(logs, site, fractions, strides, group, local)
+        look_up(logs, places, row, strides, group, local)
         transport, loss = cover * exponential(get(local, RATE)), places.loss[row] * get(constants, LOSS)
         mirror = zero()
         for angle in range(work.angle_weights.size):
