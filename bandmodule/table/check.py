@@ -10,7 +10,8 @@ from bandmodule.ensemble.endless_average import average_bands
 from bandmodule.ensemble.supercells import direct_supercell
 from bandmodule.table.config import Point, TableConfig
 
-_FEWEST, _MOST = 8, 128  # realisations
+_FEWEST, _FEWEST_IF_WEAK, _MOST = 8, 64, 128  # realisations
+_WEAK = 0.1  # transport lengths of independent floes
 _WIDEST = 6.0  # times the narrowest, which is four diameters or a wavelength
 _STREAM = 2**32 - 1  # keeps the random numbers apart from those of the table's own nodes
 
@@ -47,7 +48,9 @@ def solve_random_point(
     cell = direct_supercell(cover, width, max_unknowns)
     if cell is None:
         return None
-    ensemble = average_bands(cover, cell, [seed, _STREAM, number, _STREAM], _FEWEST, _MOST, tolerance)
+    # A weak band mirrors mostly near grazing. Too few realisations miss that, and still look converged.
+    fewest = _FEWEST_IF_WEAK if cell.width * cover.transport_rate() < _WEAK else _FEWEST
+    ensemble = average_bands(cover, cell, [seed, _STREAM, number, _STREAM], fewest, _MOST, tolerance)
     return Direct(point, cell.width, *ensemble.shares(), cell.single_scattering)
 
 

@@ -9,7 +9,7 @@ from bandmodule.ensemble.cover import make_cover
 from bandmodule.ensemble.endless_average import average_bands
 from bandmodule.ensemble.supercells import choose_supercell
 from bandmodule.table.table import METHODS, Node
-from bandmodule.waves import wavenumber
+from bandmodule.waves import GRAVITY, wavenumber
 
 if TYPE_CHECKING:
     from bandmodule.table.config import TableConfig
@@ -69,9 +69,21 @@ def node_cost(
         point = period, thickness, floe_diameter, concentration
         choose_supercell(make_cover(*point, config.sizes, config.depth, config.material), config.max_unknowns)
 
-    area = 7 * largest * max(5 * wavelength, 4 * largest)
+    # The numbers below are fitted to the times of the shipped table's nodes.
+    ice = config.material
+    stiffness = ice.youngs_modulus * thickness**3 * k**4 / (11 * ice.water_density * GRAVITY)
+    draught = thickness * ice.ice_density / ice.water_density
+    strength = concentration * (k * draught + min(stiffness, 1) * min(ka[-1] / 3, 1) ** 4)
+    area = 7 * max(largest, wavelength / 6) * max(5 * wavelength, 4 * largest)
     size = min(max(area * unknowns, 400), config.max_unknowns)
-    return config.min_realisations * (0.005 + 7e-11 * size**3), _INTERPRETER + solve_bytes(size)
+    if strength < (0.06 if area * unknowns > config.max_unknowns else 0.02):  # single scattering
+        solve = 5e-5 * min(area * floes, config.max_unknowns) * concentration**2
+    else:
+        solve = 2.5e-8 * size**2 + 5e-11 * size**3
+    noise = 0.11 / (1 + 0.13 * strength * ka[-1])  # of one realisation
+    wanted = (noise / max(config.tolerance, 1e-9)) ** 2
+    count = min(max(wanted, config.min_realisations), config.max_realisations)
+    return float(count * (0.008 + solve)), _INTERPRETER + solve_bytes(size)
 
 
 def solve_bytes(unknowns: float) -> float:
