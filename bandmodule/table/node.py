@@ -75,7 +75,7 @@ def node_cost(
     draught = thickness * ice.ice_density / ice.water_density
     strength = concentration * (k * draught + min(stiffness, 1) * min(ka[-1] / 3, 1) ** 4)
     area = 7 * max(largest, wavelength / 6) * max(5 * wavelength, 4 * largest)
-    size = min(max(area * unknowns, 400), config.max_unknowns)
+    size = float(min(max(area * unknowns, 400), config.max_unknowns))
     if strength < (0.06 if area * unknowns > config.max_unknowns else 0.02):  # single scattering
         solve = 5e-5 * min(area * floes, config.max_unknowns) * concentration**2
     else:
