@@ -8,7 +8,7 @@ demo: $(VENV)/with-mpich
 	$(BIN)/bandmodule demo -o output/demo
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -8,9 +8,11 @@ import bandmodule
 
 PROGRAM = """
 import numpy as np
-from bandmodule.table.slab import _resolvents
-assert _resolvents(np.ones((1, 1, 1)), np.full((1, 1, 1), 3.0)).item() == 0.25
-print(len(_resolvents.stats.cache_misses))
+from bandmodule.cells.moments import mean_angles
+first, angle = np.zeros(1, dtype=int), np.zeros(1)
+mean_angles(first, first, np.ones((1, 1, 1)), np.ones((4, 1)), angle)
+assert np.isclose(angle[0], np.pi / 4)
+print(len(mean_angles.stats.cache_misses))
 """
 
 

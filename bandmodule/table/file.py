@@ -66,14 +66,13 @@ def _coordinates(table: Table) -> dict[str, NDArray[np.float64]]:
 
 
 def _rounded(measured: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """The kernels with short mantissas, which compress; the unscattered wave takes up the difference."""
-    short = {}
-    for name in ("reflection", "transmission"):
-        mantissa, exponent = np.frexp(measured[name].astype(float))
-        short[name] = np.ldexp(np.rint(np.ldexp(mantissa, _KEPT_BITS)), exponent - _KEPT_BITS)
-    diagonal = np.einsum("...ii->...i", short["transmission"])
-    diagonal[...] = np.maximum(0, diagonal + 1 - sum(short.values()).sum(axis=-2))  # type: ignore[union-attr]
-    return measured | short
+    """The kernels with short mantissas, which compress; each column's largest takes up the difference."""
+    mantissa, exponent = np.frexp(np.concatenate([measured["reflection"], measured["transmission"]], axis=-2))
+    short = np.ldexp(np.rint(np.ldexp(mantissa.astype(float), _KEPT_BITS)), exponent - _KEPT_BITS)
+    largest = np.arange(short.shape[-2])[:, None] == short.argmax(axis=-2, keepdims=True)
+    short += largest * (1 - short.sum(axis=-2, keepdims=True))
+    reflection, transmission = np.split(short, 2, axis=-2)
+    return measured | {"reflection": reflection, "transmission": transmission}
 
 
 def write_table(path: PathLike, table: Table) -> None:

@@ -1,0 +1,1 @@
+"""Propagate mode: carrying the waves in the ice from cell to cell."""
