@@ -1,12 +1,17 @@
 """Compiling the inner loops with numba."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from bandmodule.code_cache import CodeCache
+
+CACHE_LINE = 64  # bytes
 
 # Sums may be reordered, so that they vectorise. Comparisons with NaN and infinity keep their meaning, but
 # isfinite(x), which numba writes as x - x == 0, does not.
@@ -38,3 +43,10 @@ def lean(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A step of a ``lean`` function, which only compiled code can call."""
     return _jit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector in them straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + CACHE_LINE, dtype=np.uint8)
+    return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)

@@ -38,16 +38,20 @@ def _numpy_band(case: Case) -> float:
     return time.perf_counter() - start
 
 
-def _relaxation(case: Case) -> Callable[[], None]:
-    """E ← mean + (E - mean)·exp(-rate·dt) with the rates given, and no temporary spectrum."""
+def _relaxations(case: Case) -> tuple[Callable[[], object], ...]:
+    """E ← mean + (E - mean)·exp(-rate·dt) with the rates given: as written, and with no temporaries."""
     rates, out = np.random.default_rng(2).random((*case.incoming.shape[:2], 1)), np.zeros_like(case.incoming)
 
-    def relax() -> None:
+    def plain() -> np.ndarray:
+        mean = case.incoming.mean(axis=2, keepdims=True)
+        return mean + (case.incoming - mean) * np.exp(-rates)
+
+    def in_place() -> None:
         kept = np.exp(-rates)
         np.multiply(case.incoming, kept, out=out)
         np.add(out, (1 - kept) * case.incoming.mean(axis=2, keepdims=True), out=out)
 
-    return relax
+    return plain, in_place
 
 
 def run() -> Iterator[Row]:
@@ -61,10 +65,11 @@ def run() -> Iterator[Row]:
     yield Row("the same with dissipation", "a copy", f"{step / copy:.1f} copies", "")
 
     case = Case("source", SHAPE)
-    step, copy, relaxation = _in_turns(case, _relaxation(case))
+    step, copy, plain, in_place = _in_turns(case, *_relaxations(case))
     work = "source step, 20,000 ice cells"
     yield Row(work, "a copy", f"{step / copy:.1f} copies", "8 at most")
-    yield Row(work, "isotropic relaxation in NumPy", f"{relaxation / step:.2f} times as fast", "faster")
+    yield Row(work, "isotropic relaxation in NumPy", f"{plain / step:.2f} times as fast", "faster")
+    yield Row(work, "the same, tuned to work in place", f"{in_place / step:.2f} times as fast", "faster")
 
     for mode in ("band", "source"):
         step, copy = _in_turns(Case(mode, SHAPE, icy=0.1))

@@ -13,22 +13,27 @@ from numpy.typing import NDArray
 from bandmodule.cells import segments as side
 from bandmodule.cells.lanes import (
     WIDTH,
+    expect_row,
     exponential,
     get,
     in_lanes,
     put,
     root,
     transposed,
+    unpack,
     zero,
+    zero_lanes,
 )
 from bandmodule.cells.medium import COSINE, ODDS, RATE, Medium
-from bandmodule.compiled import inlined
+from bandmodule.cells.mixing import mix_long, mix_short
+from bandmodule.compiled import aligned_zeros, inlined
 from bandmodule.table.ladder import (
     LOSSES,
     LOWEST_POWER,
     MEAN_COSINES,
     RUNG_BELOW,
     RUNGS,
+    SHORT_ROW,
     ladder_of,
     loss_factors,
 )
@@ -55,21 +60,23 @@ class Kernel(NamedTuple):
 
     corners: NDArray[np.int64]  # the nodes on the way from the box's lowest corner to its highest
     order: Array  # the fractions of those steps, descending
-    rows: NDArray[np.int64]
+    terms: NDArray[np.int64]  # [frequency]; the number of rows to blend
+    rows: NDArray[np.int64]  # [frequency, term]
     shares: NDArray[np.float32]
     blended: NDArray[np.float32]  # [lane, entry]
-    thinned: NDArray[np.float32]  # [lane, factor]
+    thinned: NDArray[np.float32]  # [frequency, factor]
     blocks: Array  # [pair · (through even, through odd, back even, back odd), lane]
     refused: Array  # [angle, lane]; r
     passing: Array  # [angle, lane]; 1 - r
     folded: Array  # [angle · (forwards even, forwards odd, backwards even, backwards odd), lane]
-    factor: Array  # [angle · (through, back), lane]
+    held: Array  # [angle · (through, back), lane]; its outer product with itself is scattered again
+    factor: Array  # the same; of dissipation
 
 
 def make_kernel(medium: Medium) -> Kernel:
-    m = medium.table.angle_bins // 2
+    m, frequencies = medium.table.angle_bins // 2, WIDTH * medium.logs.shape[1]
     ladder = ladder_of(medium.table).rows
-    factors = loss_factors(2 * m) if medium.loss_rate.any() else np.empty((0, 8), dtype=np.float32)
+    factors = loss_factors(2 * m) if medium.loss_rate.any() else np.empty((0, SHORT_ROW), dtype=np.float32)
     i, j = np.maximum.outer(range(m), range(m)), np.minimum.outer(range(m), range(m))
     return Kernel(
         ladder=ladder,
@@ -84,15 +91,17 @@ def make_kernel(medium: Medium) -> Kernel:
         pairs=4 * (i * (i + 1) // 2 + j),
         corners=np.zeros(4, dtype=np.int64),
         order=np.array([1.0, 0.0, 0.0, 0.0, 0.0]),
-        rows=np.zeros(_TERMS, dtype=np.int64),
-        shares=np.zeros(_TERMS, dtype=np.float32),
-        blended=np.zeros((WIDTH, ladder.shape[1]), dtype=np.float32),
-        thinned=np.zeros((WIDTH, factors.shape[1]), dtype=np.float32),
-        blocks=np.zeros((2 * m * (m + 1), WIDTH)),
-        refused=np.zeros((m, WIDTH)),
-        passing=np.zeros((m, WIDTH)),
-        folded=np.zeros((4 * m, WIDTH)),
-        factor=np.zeros((2 * m + 2, WIDTH)),
+        terms=np.zeros(frequencies + WIDTH, dtype=np.int64),  # the group after the last has none
+        rows=np.zeros((frequencies, _TERMS), dtype=np.int64),
+        shares=np.zeros((frequencies, _TERMS), dtype=np.float32),
+        blended=aligned_zeros((WIDTH, ladder.shape[1]), np.float32),
+        thinned=aligned_zeros((frequencies, factors.shape[1]), np.float32),
+        blocks=zero_lanes(2 * m * (m + 1)),
+        refused=zero_lanes(m),
+        passing=zero_lanes(m),
+        folded=zero_lanes(4 * m),
+        held=zero_lanes(2 * m),
+        factor=zero_lanes(2 * m + 2),
     )
 
 
@@ -113,19 +122,6 @@ def choose_simplex(kernel: Kernel, site: int, fractions: Array, strides: Any) ->
 
 
 @inlined
-def _mix(
-    pool: NDArray[np.float32], rows: NDArray[np.int64], w: NDArray[np.float32], out: NDArray[np.float32]
-) -> None:
-    """out = Σ w · pool[rows], five terms at a time, which is what the registers hold."""
-    for first in (0, 5):
-        r, v = rows[first:], w[first:]
-        a, b, c, d, e = pool[r[0]], pool[r[1]], pool[r[2]], pool[r[3]], pool[r[4]]
-        va, vb, vc, vd, ve, kept = v[0], v[1], v[2], v[3], v[4], np.float32(first > 0)
-        for k in range(out.size):
-            out[k] = kept * out[k] + va * a[k] + vb * b[k] + vc * c[k] + vd * d[k] + ve * e[k]
-
-
-@inlined
 def _between(axis: Array, value: float) -> tuple[int, float]:
     below = 0
     for index in range(1, axis.size - 1):
@@ -134,13 +130,13 @@ def _between(axis: Array, value: float) -> tuple[int, float]:
 
 
 @inlined
-def _mix_losses(kernel: Kernel, lane: int, cosine: float, rung: int, up: float, loss: float) -> None:
+def _mix_losses(kernel: Kernel, frequency: int, cosine: float, rung: int, up: float, loss: float) -> None:
     (i, x), (k, z) = _between(MEAN_COSINES, cosine), _between(LOSSES, loss)
-    for term in range(_TERMS):
+    for term in range(8):
         a, b, c = term & 1, term >> 1 & 1, term >> 2 & 1
-        kernel.rows[term] = ((i + a) * RUNGS.size + rung + b) * LOSSES.size + k + c
-        kernel.shares[term] = (term < 8) * (x if a else 1 - x) * (up if b else 1 - up) * (z if c else 1 - z)
-    _mix(kernel.factors, kernel.rows, kernel.shares, kernel.thinned[lane])
+        kernel.rows[frequency, term] = ((i + a) * RUNGS.size + rung + b) * LOSSES.size + k + c
+        kernel.shares[frequency, term] = (x if a else 1 - x) * (up if b else 1 - up) * (z if c else 1 - z)
+    mix_short(kernel.factors, kernel.rows[frequency], kernel.shares[frequency], 8, kernel.thinned[frequency])
 
 
 @inlined
@@ -156,39 +152,54 @@ def _columns(values: NDArray[np.float32], quad: int) -> Any:
 
 
 @inlined
-def blend(kernel: Kernel, group: int, local: Array, log_depth: float, lossy_width: float) -> None:
-    """Fill ``blocks`` for a band whose width times cover is exp(log_depth)."""
+def plan(kernel: Kernel, group: int, local: Array, log_depth: float, lossy_width: float) -> None:
+    """Choose the rows to blend, and fill ``thinned``; the band's width times cover is exp(log_depth)."""
+    opticals = unpack(exponential(get(local, RATE) + log_depth))
     for lane in range(WIDTH):
         log_optical = local[RATE, lane] + log_depth
         loss = kernel.loss_rate[group, lane] * lossy_width
-        optical = np.exp(log_optical)
-        decay = np.sqrt(loss * (loss + 2 * optical)) / LOSSES[-1]  # across the band, by diffusion theory
-        if decay > 1:  # nothing comes back from deeper in
-            log_optical, optical, loss = log_optical - np.log(decay), optical / decay, loss / decay
+        optical = opticals[lane]
+        if loss * (loss + 2 * optical) > LOSSES[-1] ** 2:  # by diffusion, nothing comes back from deeper in
+            excess = np.sqrt(loss * (loss + 2 * optical)) / LOSSES[-1]
+            log_optical, optical, loss = log_optical - np.log(excess), optical / excess, loss / excess
         half_octave = min(max(2 * (log_optical * _OCTAVES - LOWEST_POWER), 0.0), RUNG_BELOW.size - 1)
         rung, optical = RUNG_BELOW[int(half_octave)], min(optical, RUNGS[-1])
         up = (
             (optical - RUNGS[rung]) * _PASSING[rung] / ((1 + optical) * (_PASSING[rung] - _PASSING[rung + 1]))
         )
-        up = min(max(up, 0.0), 1.0)
+        up, frequency = min(max(up, 0.0), 1.0), WIDTH * group + lane
+        if kernel.factors.size:
+            _mix_losses(kernel, frequency, local[COSINE, lane], rung, up, loss)
 
         # The step in period takes its place among the three others by the size of its fraction.
         fraction, order = kernel.period_fraction[group, lane], kernel.order
         before = (order[1] > fraction) + (order[2] > fraction) + (order[3] > fraction)
-        higher = 1.0
+        higher, terms, rows, shares = 1.0, 0, kernel.rows[frequency], kernel.shares[frequency]
         for corner in range(5):
-            later = corner > before
-            node = kernel.corners[corner - later] + kernel.period_nodes[group, int(later), lane]
-            lower = fraction if corner == before else order[corner + 1 - later]
-            kernel.rows[2 * corner] = node * RUNGS.size + rung
-            kernel.rows[2 * corner + 1] = node * RUNGS.size + rung + 1
-            kernel.shares[2 * corner] = (higher - lower) * (1 - up)
-            kernel.shares[2 * corner + 1] = (higher - lower) * up
+            later = np.int64(corner > before)
+            node = kernel.corners[np.uint64(corner - later)] + kernel.period_nodes[group, later, lane]
+            lower = fraction if corner == before else order[np.uint64(corner + 1 - later)]
+            for step, share in ((0, (higher - lower) * (1 - up) * (rung > 0)), (1, (higher - lower) * up)):
+                rows[np.uint64(terms)] = node * RUNGS.size + rung + step
+                shares[np.uint64(terms)] = share
+                terms += share > 0  # the first rung is empty, and a clamped value has one neighbour
             higher = lower
-        _mix(kernel.ladder, kernel.rows, kernel.shares, kernel.blended[lane])
-        if kernel.factors.size:
-            _mix_losses(kernel, lane, local[COSINE, lane], rung, up, loss)
+        kernel.terms[frequency] = terms
 
+
+@inlined
+def expect_rows(kernel: Kernel, frequency: int) -> None:
+    """Start to bring a frequency's rows from memory."""
+    for term in range(kernel.terms[frequency]):
+        expect_row(kernel.ladder[kernel.rows[frequency, term]])
+
+
+@inlined
+def blend(kernel: Kernel, group: int) -> None:
+    """Fill ``blocks`` as planned."""
+    for lane in range(WIDTH):
+        f = WIDTH * group + lane
+        mix_long(kernel.ladder, kernel.rows[f], kernel.shares[f], kernel.terms[f], kernel.blended[lane])
     for pair in range(kernel.blocks.shape[0] // 4):
         through, through_reversed, back, back_reversed = _columns(kernel.blended, pair)
         put(kernel.blocks, 4 * pair, through + through_reversed)
@@ -207,7 +218,7 @@ def _put_both(leaving: Array, m: int, angle: int, row: int, even: Any, odd: Any)
 def add_edges(
     kernel: Kernel, group: int, local: Array, cover: float, width: float, lossy_width: float, leaving: Array
 ) -> None:
-    """Fill ``passing`` and the unscattered and mirrored shares of ``leaving``; add what scatters again."""
+    """Fill ``passing``, ``held``, and the unscattered and mirrored shares of ``leaving``."""
     m = kernel.weights.size
     for i in range(m):
         phase = get(kernel.wavenumber, group) * (width * kernel.cosines[i])
@@ -219,13 +230,14 @@ def add_edges(
     for i in range(m):
         scattered = held_through = held_back = zero()
         for j in range(m):
-            through, back = get(kernel.blocks, kernel.pairs[i, j]), get(kernel.blocks, kernel.pairs[i, j] + 2)
+            row = kernel.pairs[i, j]
+            through, back = get(kernel.blocks, row), get(kernel.blocks, row + 2)
             scattered += through + back
             held_through += through * get(kernel.refused, j)
             held_back += back * get(kernel.refused, j)
         passing, refused = get(kernel.passing, i), get(kernel.refused, i)
-        put(kernel.factor, 2 * i, held_through)
-        put(kernel.factor, 2 * i + 1, held_back)
+        put(kernel.held, 2 * i, held_through)
+        put(kernel.held, 2 * i + 1, held_back)
         all_through, all_back = all_through + passing * held_through, all_back + passing * held_back
         scattered *= 1 / kernel.weights[i]
         between_edges = (1.0 - scattered) / (1.0 + refused)
@@ -236,21 +248,21 @@ def add_edges(
             mirrored = refused + (mirrored - refused) * survives * survives
         _put_both(leaving, m, i, side.UNSCATTERED, unscattered, 0.0)
         _put_both(leaving, m, i, side.MIRRORED, mirrored, 0.0)
-    for way, every in enumerate((all_through, all_back)):
-        for i in range(m):
-            share, row = get(kernel.factor, 2 * i + way) / every, kernel.pairs[i, 0] + 2 * way
-            for j in range(i + 1):
-                again = share * get(kernel.factor, 2 * j + way)
-                put(kernel.blocks, row + 4 * j, get(kernel.blocks, row + 4 * j) + again)
+    all_through, all_back = 1.0 / root(all_through), 1.0 / root(all_back)
+    for i in range(m):
+        put(kernel.held, 2 * i, get(kernel.held, 2 * i) * all_through)
+        put(kernel.held, 2 * i + 1, get(kernel.held, 2 * i + 1) * all_back)
 
 
 @inlined
-def dissipate(kernel: Kernel) -> None:
+def dissipate(kernel: Kernel, group: int) -> None:
     """Thin the scattered waves."""
     m = kernel.weights.size
     for quad in range((m + 1) // 2):
-        for index, logarithm in enumerate(_columns(kernel.thinned, quad)):
+        for index, logarithm in enumerate(_columns(kernel.thinned[WIDTH * group :], quad)):
             put(kernel.factor, 4 * quad + index, exponential(logarithm))
+    for row in range(2 * m):
+        put(kernel.held, row, get(kernel.held, row) * get(kernel.factor, row))
     for i in range(m):
         for j in range(i + 1):
             for way in range(2):
@@ -264,13 +276,20 @@ def dissipate(kernel: Kernel) -> None:
 def scatter(kernel: Kernel, arriving: Array, leaving: Array) -> None:
     """Fill the scattered densities of ``leaving``, in parts even and odd about the normal."""
     m, blocks, folded = kernel.weights.size, kernel.blocks, kernel.folded
+    held_tf = held_tb = held_rf = held_rb = zero()
     for j in range(m):
         for way in (side.FORWARDS, side.BACKWARDS):
             left, right = get(arriving, 2 * (m + j) + way), get(arriving, 2 * (m - 1 - j) + way)
             put(folded, 4 * j + 2 * way, (left + right) * get(kernel.passing, j))
             put(folded, 4 * j + 2 * way + 1, (left - right) * get(kernel.passing, j))
+        through, back = get(kernel.held, 2 * j), get(kernel.held, 2 * j + 1)
+        forwards, backwards = get(folded, 4 * j), get(folded, 4 * j + 2)
+        held_tf, held_tb = held_tf + through * forwards, held_tb + through * backwards
+        held_rf, held_rb = held_rf + back * backwards, held_rb + back * forwards
     for i in range(m):
-        tf = tb = rf = rb = tf_odd = tb_odd = rf_odd = rb_odd = zero()
+        through, back = get(kernel.held, 2 * i), get(kernel.held, 2 * i + 1)
+        tf, tb, rf, rb = through * held_tf, through * held_tb, back * held_rf, back * held_rb
+        tf_odd = tb_odd = rf_odd = rb_odd = zero()
         for j in range(m):
             row = kernel.pairs[i, j]
             through, back = get(blocks, row), get(blocks, row + 2)

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
 
-from bandmodule.compiled import inlined
+from bandmodule.compiled import CACHE_LINE, aligned_zeros, inlined
 
 WIDTH = 4
 
@@ -26,7 +26,6 @@ intrinsic: Any = extending.intrinsic  # callers leave out the first argument, wh
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
-_CACHE_LINE = 64  # bytes
 _LOG_TWO = math.log(2)
 
 
@@ -51,10 +50,8 @@ def in_lanes(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def zero_lanes(*shape: int) -> NDArray[np.float64]:
-    """Zeros [..., lane] that start on a cache line, so that no lanes straddle two."""
-    size, line = math.prod(shape) * WIDTH, _CACHE_LINE // 8
-    memory = np.zeros(size + line)
-    return memory[-memory.ctypes.data // 8 % line :][:size].reshape(*shape, WIDTH)
+    """Zeros [..., lane]."""
+    return aligned_zeros((*shape, WIDTH))
 
 
 def _pack(context: Any, builder: Any, values: Any, kinds: Any) -> Any:
@@ -233,9 +230,16 @@ def expect(spectrum: NDArray[Any], group: int) -> None:
     """Start to bring a group of frequencies from memory, to be there when it is needed."""
     length = WIDTH * spectrum.shape[1] * spectrum.itemsize
     for byte in range(
-        group * length, min((group + 1) * length, spectrum.size * spectrum.itemsize), _CACHE_LINE
+        group * length, min((group + 1) * length, spectrum.size * spectrum.itemsize), CACHE_LINE
     ):
         _prefetch(spectrum, byte)
+
+
+@inlined
+def expect_row(row: NDArray[Any]) -> None:
+    """The same for a row that starts on a cache line; the processor fetches every other line by itself."""
+    for byte in range(0, row.size * row.itemsize, 2 * CACHE_LINE):
+        _prefetch(row, byte)
 
 
 @inlined

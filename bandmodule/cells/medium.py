@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bandmodule.cells.bins import Bins
 from bandmodule.cells.flags import Flag
 from bandmodule.cells.ice import Ice
-from bandmodule.cells.lanes import WIDTH, get, in_lanes, put, zero
+from bandmodule.cells.lanes import WIDTH, get, in_lanes, put, zero_lanes
 from bandmodule.cells.physics import Physics
 from bandmodule.compiled import inlined
 from bandmodule.table.ladder import mean_cosine
@@ -144,7 +144,10 @@ class Medium:
 
     @staticmethod
     def _by_site(values: Array) -> Array:
-        return np.ascontiguousarray(in_lanes(values).swapaxes(0, 1))
+        values = in_lanes(values).swapaxes(0, 1)
+        aligned = zero_lanes(*values.shape[:-1])
+        aligned[:] = values
+        return aligned
 
     def _logs(self, log_periods: Array) -> Array:
         rates = self.table.scattering_rate.astype(float)
@@ -231,17 +234,16 @@ def interpolate(values: Array, site: int, fractions: Array, strides: Any, group:
     step = values.shape[1] * rows
     across, along = step * strides[0], step * strides[1]
     first = site * step + group * rows
+    a, b, c, d = (1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y
     for row in range(rows):
-        blend = zero()
-        for offset, weight in (
-            (0, (1 - x) * (1 - y)),
-            (along, (1 - x) * y),
-            (across, x * (1 - y)),
-            (across + along, x * y),
-        ):
-            corner = first + row + offset
-            blend += weight * (1 - z) * get(values, corner) + weight * z * get(values, corner + step)
-        put(out, row, blend)
+        put(out, row, 0.0)
+    for start, level in ((first, 1 - z), (first + step, z)):
+        if level > 0:
+            wa, wb, wc, wd = a * level, b * level, c * level, d * level
+            for row in range(rows):
+                near = get(out, row) + wa * get(values, start + row) + wb * get(values, start + along + row)
+                far = start + across + row
+                put(out, row, near + wc * get(values, far) + wd * get(values, far + along))
 
 
 @inlined

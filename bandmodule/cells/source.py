@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.ice import Ice
 from bandmodule.cells.lanes import (
-    WIDTH,
     expect,
     exponential,
     get,
@@ -24,6 +23,7 @@ from bandmodule.cells.lanes import (
     total,
     write_ring,
     zero,
+    zero_lanes,
 )
 from bandmodule.cells.medium import COSINE, RATE, Medium, Places, interpolate, look_up
 from bandmodule.cells.moments import Field, Summary, admit, summarise
@@ -31,7 +31,7 @@ from bandmodule.cells.threads import in_threads, pieces
 from bandmodule.compiled import inlined, lean
 from bandmodule.table.slab import Array
 
-_BLOCK = 4  # sums that are carried at once
+_BLOCK = 2  # harmonics that are summed at once
 
 
 class _Harmonics(NamedTuple):
@@ -101,7 +101,7 @@ class Source:
                 medium.frequency_flags,
                 medium.ring,
                 harmonics,
-                _Work(*(np.zeros((*shape, WIDTH)) for shape in shapes)),
+                _Work(*(zero_lanes(*shape) for shape in shapes)),
                 (fields["incoming"], fields["outgoing"]),
                 summary,
                 stress,
@@ -112,21 +112,33 @@ class Source:
 
 
 @inlined
-def _transform(waves: Array, count: int, values: Array, out: Array) -> None:
-    """out[i, part] = Σ_j waves[j, i, part] · values[j, part], over the first ``count`` j."""
-    for block in range(waves.shape[1] // _BLOCK):
-        c0 = c1 = c2 = c3 = s0 = s1 = s2 = s3 = zero()
-        for j in range(count):
-            even, odd, w = get(values, 2 * j), get(values, 2 * j + 1), waves[j, _BLOCK * block :]
-            c0, c1, c2, c3 = (
-                c0 + w[0, 0] * even,
-                c1 + w[1, 0] * even,
-                c2 + w[2, 0] * even,
-                c3 + w[3, 0] * even,
-            )
-            s0, s1, s2, s3 = s0 + w[0, 1] * odd, s1 + w[1, 1] * odd, s2 + w[2, 1] * odd, s3 + w[3, 1] * odd
-        for place, value in enumerate((c0, s0, c1, s1, c2, s2, c3, s3)):
-            put(out, 2 * _BLOCK * block + place, value)
+def _store(out: Array, i: int, opposite: int, cos: Any, sin: Any, odd_cos: Any, odd_sin: Any) -> None:
+    put(out, 2 * opposite, cos - odd_cos)
+    put(out, 2 * opposite + 1, odd_sin - sin)
+    put(out, 2 * i, cos + odd_cos)
+    put(out, 2 * i + 1, sin + odd_sin)
+
+
+@inlined
+def _transform(waves: Array, size: int, values: Array, out: Array) -> None:
+    """out[i, part] = Σ_j waves[i, j, part] · values[j, part], for a ring of this size.
+
+    On a ring of even size, the sums over even and over odd j also give out[size/2 - i].
+    """
+    paired = size % 2 == 0
+    for i in range(0, (size // 4 if paired else size // 2) + 1, _BLOCK):
+        cos0 = sin0 = cos1 = sin1 = odd_cos0 = odd_sin0 = odd_cos1 = odd_sin1 = zero()
+        first, second = waves[i], waves[i + 1]
+        for pair in range(waves.shape[1] // 2):
+            j, k = np.uint64(2 * pair), np.uint64(2 * pair + 1)
+            a, b = get(values, 4 * pair), get(values, 4 * pair + 1)
+            cos0, sin0 = cos0 + first[j, 0] * a, sin0 + first[j, 1] * b
+            cos1, sin1 = cos1 + second[j, 0] * a, sin1 + second[j, 1] * b
+            a, b = get(values, 4 * pair + 2), get(values, 4 * pair + 3)
+            odd_cos0, odd_sin0 = odd_cos0 + first[k, 0] * a, odd_sin0 + first[k, 1] * b
+            odd_cos1, odd_sin1 = odd_cos1 + second[k, 0] * a, odd_sin1 + second[k, 1] * b
+        _store(out, i, size // 2 - i if paired else i, cos0, sin0, odd_cos0, odd_sin0)
+        _store(out, i + 1, size // 2 - i - 1 if paired else i + 1, cos1, sin1, odd_cos1, odd_sin1)
 
 
 @lean
@@ -164,7 +176,7 @@ def _evolve(
                 put(work.folded, 2 * p, (here + opposite) * (0.5 * size * harmonics.scale[p]))
                 put(work.folded, 2 * p + 1, here - opposite)
             expect(spectra[0][following], group)
-            _transform(harmonics.waves, half, work.folded, work.spectrum)
+            _transform(harmonics.waves, size, work.folded, work.spectrum)
 
             lost = get(harmonics.momentum, group) * (
                 1.0 - survives * exponential(lengths * get(work.decay, 1))
@@ -176,7 +188,7 @@ def _evolve(
                 put(work.spectrum, 2 * m, change * get(work.spectrum, 2 * m))
                 put(work.spectrum, 2 * m + 1, change * get(work.spectrum, 2 * m + 1))
             expect(spectra[1][following], group)
-            _transform(harmonics.waves, half, work.spectrum, work.folded)
+            _transform(harmonics.waves, size, work.spectrum, work.folded)
             for p in range(half):
                 even, odd, q = get(work.folded, 2 * p), get(work.folded, 2 * p + 1), size - p if p else 0
                 here, opposite = get(work.ring, p), get(work.ring, q)

@@ -33,7 +33,7 @@ def thread_count(asked: int | None = None) -> int:
 
 def pieces(count: int, threads: int) -> list[slice]:
     """``count`` cells in a few slices for each thread, so that a slow one holds up little."""
-    size = max(_SMALLEST_PIECE, -(-count // (4 * threads)))
+    size = max(_SMALLEST_PIECE, -(-count // (12 * threads)))
     return [slice(start, start + size) for start in range(0, count, size)]
 
 

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from bandmodule.compiled import aligned_zeros
 from bandmodule.table.slab import Array, flux_weights, harmonic_rates, slab_blocks, transport_rate
 from bandmodule.table.table import Table
 
@@ -25,13 +26,11 @@ RUNG_BELOW = np.searchsorted(_POWERS, np.arange(LOWEST_POWER, _POWERS[-1], 0.5),
 MEAN_COSINES = np.array([0.0, 0.4, 0.7, 0.9])
 LOSSES = np.append(0.0, 2.0 ** np.arange(-19, 5))
 
+# The rows of the ladder and of the loss factors are padded to multiples of these, to suit vector registers.
+LONG_ROW, SHORT_ROW = 96, 24
+
 _BATCH = 64
 _HEADROOM = 1 - 2.0**-20  # so that single precision never scatters more than arrives
-
-
-def _padded(values: Array) -> NDArray[np.float32]:
-    """Rows of a length that vector instructions divide."""
-    return np.pad(values.astype(np.float32), [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % 8)])
 
 
 class Ladder:
@@ -43,9 +42,9 @@ class Ladder:
     def __init__(self, table: Table) -> None:
         self._rates = table.scattering_rate.reshape(-1, table.angle_bins + 1)
         self._pairs = np.tril_indices(table.angle_bins // 2)
-        length = _padded(np.zeros(4 * self._pairs[0].size)).size
+        length = -(-4 * self._pairs[0].size // LONG_ROW) * LONG_ROW
         self._ready = np.zeros(len(self._rates), dtype=bool)
-        self.rows = np.zeros((len(self._rates) * RUNGS.size, length), dtype=np.float32)
+        self.rows = aligned_zeros((len(self._rates) * RUNGS.size, length), np.float32)
         self.lock = threading.Lock()
 
     def unprepared(self, nodes: NDArray[np.int64]) -> list[NDArray[np.int64]]:
@@ -95,7 +94,8 @@ def loss_factors(angle_bins: int) -> NDArray[np.float32]:
     for _ in range(20):
         factors = np.sqrt(factors * wanted / (lossless @ factors[..., None])[..., 0])
     factors[:, 0] = 1
-    return _padded(np.log(np.minimum(factors, 1)).swapaxes(-1, -2).reshape(loss.size, -1))
+    rows = np.log(np.minimum(factors, 1)).swapaxes(-1, -2).reshape(loss.size, -1)
+    return np.pad(rows.astype(np.float32), [(0, 0), (0, -2 * m % SHORT_ROW)])
 
 
 def mean_cosine(rates: Array) -> Array:

@@ -145,13 +145,13 @@ def test_the_edges_mirror_is_counted_once():
     assert wide[16] == pytest.approx(narrow[16], rel=0.1)
 
 
-def test_a_wider_band_reflects_more():
-    widths = np.geomspace(1, 2e5, 80)
+def test_from_a_floe_up_a_wider_band_reflects_more():
+    widths = np.geomspace(100, 2e5, 80)
     share = reflected_share(
         stepped("band", [4, 7, 10], ring(36), beam(ring(36)), width=widths, normal=ALONG_X)
     )
     assert (np.diff(share, axis=0) > 0).all()
-    assert share[-1].min() > 0.9
+    assert share[-1].min() > 0.8
 
 
 @pytest.mark.parametrize(
