@@ -18,12 +18,10 @@ from bandmodule.cells.kernel import (
     blend,
     choose_simplex,
     dissipate,
-    expect_rows,
     make_kernel,
-    plan,
     scatter,
 )
-from bandmodule.cells.lanes import WIDTH, expect, get, read_ring, total, write_ring, zero, zero_lanes
+from bandmodule.cells.lanes import expect, get, read_ring, total, write_ring, zero, zero_lanes
 from bandmodule.cells.medium import Medium, Places, look_up
 from bandmodule.cells.moments import Field, Summary, admit, mean_angles, summarise
 from bandmodule.cells.segments import LEAVING, Segments, cut, make_segments, to_host, to_table
@@ -105,7 +103,7 @@ class Bands:
         self._prepare(places)
         order, stress = places.by_site(), np.zeros(cells.size, dtype=complex)
         count, n = medium.bins.columns.size, medium.table.angle_bins
-        shapes = medium.logs.shape[1:3], (count,), (count,), (count,), (n, 2), (n, LEAVING)
+        shapes = (medium.logs.shape[2],), (count,), (count,), (count,), (n, 2), (n, LEAVING)
 
         def work(piece: slice) -> None:
             _pass_bands(
@@ -159,25 +157,18 @@ def _pass_bands(
         choose_simplex(kernel, places.site[index], places.fractions[index], strides)
         east = north = zero()
         for group in range(momentum.shape[0]):
-            look_up(logs, places, index, strides, group, work.local[group])
-            plan(kernel, group, work.local[group], log_depth, lossy_width)
-        # What the next group and the next cell will read is asked for a little at a time, between the sums.
-        for group in range(momentum.shape[0]):
-            blend(kernel, group)
-            expect_rows(kernel, WIDTH * group + 4)
+            look_up(logs, places, index, strides, group, work.local)
+            blend(kernel, group, work.local, log_depth, lossy_width)
             expect(spectra[0][following], group)
-            add_edges(kernel, group, work.local[group], cover, width, lossy_width, work.leaving)
+            add_edges(kernel, group, work.local, cover, width, lossy_width, work.leaving)
             if kernel.factors.size:
-                dissipate(kernel, group)
-            expect_rows(kernel, WIDTH * group + 5)
+                dissipate(kernel)
             read_ring(incoming, group, ring.columns, work.ring)
             expect(spectra[1][following], group)
             to_table(segments, count, work.ring, work.arriving)
-            expect_rows(kernel, WIDTH * group + 6)
             scatter(kernel, work.arriving, work.leaving)
             expect(spectra[2][following], group)
             to_host(segments, count, work.ring, work.leaving, work.transmitted, work.reflected)
-            expect_rows(kernel, WIDTH * group + 7)
             write_ring(work.transmitted, group, ring.positions, transmitted)
             write_ring(work.reflected, group, ring.positions, reflected)
             for p in range(ring.columns.size):

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from bandmodule.cells import segments as side
 from bandmodule.cells.lanes import (
     WIDTH,
-    expect_row,
     exponential,
     get,
     in_lanes,
@@ -60,11 +59,10 @@ class Kernel(NamedTuple):
 
     corners: NDArray[np.int64]  # the nodes on the way from the box's lowest corner to its highest
     order: Array  # the fractions of those steps, descending
-    terms: NDArray[np.int64]  # [frequency]; the number of rows to blend
-    rows: NDArray[np.int64]  # [frequency, term]
+    rows: NDArray[np.int64]
     shares: NDArray[np.float32]
     blended: NDArray[np.float32]  # [lane, entry]
-    thinned: NDArray[np.float32]  # [frequency, factor]
+    thinned: NDArray[np.float32]  # [lane, factor]
     blocks: Array  # [pair · (through even, through odd, back even, back odd), lane]
     refused: Array  # [angle, lane]; r
     passing: Array  # [angle, lane]; 1 - r
@@ -74,7 +72,7 @@ class Kernel(NamedTuple):
 
 
 def make_kernel(medium: Medium) -> Kernel:
-    m, frequencies = medium.table.angle_bins // 2, WIDTH * medium.logs.shape[1]
+    m = medium.table.angle_bins // 2
     ladder = ladder_of(medium.table).rows
     factors = loss_factors(2 * m) if medium.loss_rate.any() else np.empty((0, SHORT_ROW), dtype=np.float32)
     i, j = np.maximum.outer(range(m), range(m)), np.minimum.outer(range(m), range(m))
@@ -91,11 +89,10 @@ def make_kernel(medium: Medium) -> Kernel:
         pairs=4 * (i * (i + 1) // 2 + j),
         corners=np.zeros(4, dtype=np.int64),
         order=np.array([1.0, 0.0, 0.0, 0.0, 0.0]),
-        terms=np.zeros(frequencies + WIDTH, dtype=np.int64),  # the group after the last has none
-        rows=np.zeros((frequencies, _TERMS), dtype=np.int64),
-        shares=np.zeros((frequencies, _TERMS), dtype=np.float32),
+        rows=np.zeros(_TERMS, dtype=np.int64),
+        shares=np.zeros(_TERMS, dtype=np.float32),
         blended=aligned_zeros((WIDTH, ladder.shape[1]), np.float32),
-        thinned=aligned_zeros((frequencies, factors.shape[1]), np.float32),
+        thinned=aligned_zeros((WIDTH, factors.shape[1]), np.float32),
         blocks=zero_lanes(2 * m * (m + 1)),
         refused=zero_lanes(m),
         passing=zero_lanes(m),
@@ -130,13 +127,13 @@ def _between(axis: Array, value: float) -> tuple[int, float]:
 
 
 @inlined
-def _mix_losses(kernel: Kernel, frequency: int, cosine: float, rung: int, up: float, loss: float) -> None:
+def _mix_losses(kernel: Kernel, lane: int, cosine: float, rung: int, up: float, loss: float) -> None:
     (i, x), (k, z) = _between(MEAN_COSINES, cosine), _between(LOSSES, loss)
     for term in range(8):
         a, b, c = term & 1, term >> 1 & 1, term >> 2 & 1
-        kernel.rows[frequency, term] = ((i + a) * RUNGS.size + rung + b) * LOSSES.size + k + c
-        kernel.shares[frequency, term] = (x if a else 1 - x) * (up if b else 1 - up) * (z if c else 1 - z)
-    mix_short(kernel.factors, kernel.rows[frequency], kernel.shares[frequency], 8, kernel.thinned[frequency])
+        kernel.rows[term] = ((i + a) * RUNGS.size + rung + b) * LOSSES.size + k + c
+        kernel.shares[term] = (x if a else 1 - x) * (up if b else 1 - up) * (z if c else 1 - z)
+    mix_short(kernel.factors, kernel.rows, kernel.shares, 8, kernel.thinned[lane])
 
 
 @inlined
@@ -152,8 +149,8 @@ def _columns(values: NDArray[np.float32], quad: int) -> Any:
 
 
 @inlined
-def plan(kernel: Kernel, group: int, local: Array, log_depth: float, lossy_width: float) -> None:
-    """Choose the rows to blend, and fill ``thinned``; the band's width times cover is exp(log_depth)."""
+def blend(kernel: Kernel, group: int, local: Array, log_depth: float, lossy_width: float) -> None:
+    """Fill ``blocks`` and ``thinned`` for a band whose width times cover is exp(log_depth)."""
     opticals = unpack(exponential(get(local, RATE) + log_depth))
     for lane in range(WIDTH):
         log_optical = local[RATE, lane] + log_depth
@@ -167,14 +164,14 @@ def plan(kernel: Kernel, group: int, local: Array, log_depth: float, lossy_width
         up = (
             (optical - RUNGS[rung]) * _PASSING[rung] / ((1 + optical) * (_PASSING[rung] - _PASSING[rung + 1]))
         )
-        up, frequency = min(max(up, 0.0), 1.0), WIDTH * group + lane
+        up = min(max(up, 0.0), 1.0)
         if kernel.factors.size:
-            _mix_losses(kernel, frequency, local[COSINE, lane], rung, up, loss)
+            _mix_losses(kernel, lane, local[COSINE, lane], rung, up, loss)
 
         # The step in period takes its place among the three others by the size of its fraction.
         fraction, order = kernel.period_fraction[group, lane], kernel.order
         before = (order[1] > fraction) + (order[2] > fraction) + (order[3] > fraction)
-        higher, terms, rows, shares = 1.0, 0, kernel.rows[frequency], kernel.shares[frequency]
+        higher, terms, rows, shares = 1.0, 0, kernel.rows, kernel.shares
         for corner in range(5):
             later = np.int64(corner > before)
             node = kernel.corners[np.uint64(corner - later)] + kernel.period_nodes[group, later, lane]
@@ -184,22 +181,8 @@ def plan(kernel: Kernel, group: int, local: Array, log_depth: float, lossy_width
                 shares[np.uint64(terms)] = share
                 terms += share > 0  # the first rung is empty, and a clamped value has one neighbour
             higher = lower
-        kernel.terms[frequency] = terms
+        mix_long(kernel.ladder, rows, shares, terms, kernel.blended[lane])
 
-
-@inlined
-def expect_rows(kernel: Kernel, frequency: int) -> None:
-    """Start to bring a frequency's rows from memory."""
-    for term in range(kernel.terms[frequency]):
-        expect_row(kernel.ladder[kernel.rows[frequency, term]])
-
-
-@inlined
-def blend(kernel: Kernel, group: int) -> None:
-    """Fill ``blocks`` as planned."""
-    for lane in range(WIDTH):
-        f = WIDTH * group + lane
-        mix_long(kernel.ladder, kernel.rows[f], kernel.shares[f], kernel.terms[f], kernel.blended[lane])
     for pair in range(kernel.blocks.shape[0] // 4):
         through, through_reversed, back, back_reversed = _columns(kernel.blended, pair)
         put(kernel.blocks, 4 * pair, through + through_reversed)
@@ -255,11 +238,11 @@ def add_edges(
 
 
 @inlined
-def dissipate(kernel: Kernel, group: int) -> None:
+def dissipate(kernel: Kernel) -> None:
     """Thin the scattered waves."""
     m = kernel.weights.size
     for quad in range((m + 1) // 2):
-        for index, logarithm in enumerate(_columns(kernel.thinned[WIDTH * group :], quad)):
+        for index, logarithm in enumerate(_columns(kernel.thinned, quad)):
             put(kernel.factor, 4 * quad + index, exponential(logarithm))
     for row in range(2 * m):
         put(kernel.held, row, get(kernel.held, row) * get(kernel.factor, row))

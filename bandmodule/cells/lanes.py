@@ -236,13 +236,6 @@ def expect(spectrum: NDArray[Any], group: int) -> None:
 
 
 @inlined
-def expect_row(row: NDArray[Any]) -> None:
-    """The same for a row that starts on a cache line; the processor fetches every other line by itself."""
-    for byte in range(0, row.size * row.itemsize, 2 * CACHE_LINE):
-        _prefetch(row, byte)
-
-
-@inlined
 def _rows(spectrum: NDArray[Any], group: int) -> Any:
     first, last = WIDTH * group, spectrum.shape[0] - 1
     return (

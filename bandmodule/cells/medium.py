@@ -55,7 +55,9 @@ class Places(NamedTuple):
 
     def by_site(self) -> NDArray[np.int64]:
         """An order in which like ice comes together, and finds its part of the table in the cache."""
-        return np.argsort(self.site.astype(np.uint16), kind="stable")
+        x, y, z = self.fractions.T
+        simplex = 4 * (x > y) + 2 * (y > z) + (x > z)
+        return np.argsort((8 * self.site + simplex).astype(np.uint16), kind="stable")
 
 
 def _bracket(axis: Array, values: Array) -> tuple[NDArray[np.int64], Array]:

@@ -90,15 +90,15 @@ def cut(segments: Segments, normal: float) -> int:
 
 
 @inlined
-def _add(array: Array, row: int, value: object) -> None:
+def _add(array: Array, row: int | np.integer, value: object) -> None:
     put(array, row, get(array, row) + value)
 
 
 @inlined
 def to_table(segments: Segments, count: int, ring: Array, arriving: Array) -> None:
     """The mean density in each of the table's bins, as arriving[bin, way]."""
-    for row in range(2 * arriving.shape[0]):
-        put(arriving, row, 0.0)
+    for entry in range(2 * arriving.shape[0]):
+        put(arriving, entry, 0.0)
     for segment in range(count):
         row, share = 2 * np.int64(segments.bins[segment, 0]), segments.shares[segment, 0]
         forwards, backwards = get(ring, segments.bins[segment, 1]), get(ring, segments.bins[segment, 2])
