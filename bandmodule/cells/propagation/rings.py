@@ -19,7 +19,7 @@ from bandmodule.table.slab import Array
 TINY = 1e-300
 BLOCK = 6  # positions that a convolution sums at once
 
-_CALM = 1e-30  # m² s/rad; less is taken as none, so that the cells ahead of the waves cost nothing
+_CALM = 1e-20  # m² s/rad; less is taken as none, so that the cells ahead of the waves cost nothing
 
 
 @inlined
