@@ -81,7 +81,9 @@ def _beside_treams(band: Band, period: float) -> Row:
 def _one_floe(radius: float, thickness: float, period: float) -> Row:
     orders = len(bm.scattering_coefficients(1.01 * radius, thickness, period))  # finds the roots
     seconds = best_time(partial(bm.scattering_coefficients, radius, thickness, period))
-    work = f"all {orders} orders of a floe of radius {radius:g} m at {period:g} s, its roots known"
+    work = (
+        f"all {orders} orders of a floe, its roots known: a = {radius:g} m, h = {thickness:g} m, {period:g} s"
+    )
     return Row(work, "the clock", f"{1e3 * seconds:.1f} ms", "20 ms")
 
 
@@ -89,7 +91,9 @@ def run() -> Iterator[Row]:
     """Each solve is assembly, solution and the energies or channels; its lone floes are solved beforehand."""
     with threadpool_limits(1):
         yield _one_floe(17.5, 2.0, 5.0)
-        yield _one_floe(150.0, 2.0, 5.0)
+        yield _one_floe(150.0, 4.0, 3.0)
+        yield _one_floe(150.0, 0.1, 3.0)
+        yield _one_floe(500.0, 1.0, 2.84)
         yield _finite("90 floes at 5 s", mizex_grid(), 5.0, "1.5 LUs")
         yield _beside_treams(mizex_grid(), 5.0)
         yield _finite("finite band at 6 s", mizex_band(floes=245), 6.0, "1.5 LUs")

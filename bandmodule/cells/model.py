@@ -89,7 +89,7 @@ class Model:
         self.fields = _make_fields(self.mode, grid.size, bins, physics.breakup, dtype)
         self._ice_units = per_cell_area, percent
         self._summary = make_summary(self.fields, bins)
-        self._warned = False
+        self.warned: set[str] = set()  # of what; models that serve one call may share it
         medium = Medium(table, bins, physics)
         self._waves: Bands | Source | Propagation
         if self.mode == "source":
@@ -165,11 +165,8 @@ class Model:
             self.fields["floe_diameter"][cells] = broken[cells]
 
     def _warn(self) -> None:
-        if self._warned:
-            return
-        outside = np.count_nonzero(self.fields["flags"] & (Flag.CLAMPED | Flag.EXTRAPOLATED))
-        if outside:
-            self._warned = True
+        if (self.fields["flags"] & (Flag.CLAMPED | Flag.EXTRAPOLATED)).any() and "table" not in self.warned:
+            self.warned.add("table")
             table = self.table
             warnings.warn(
                 f"waves or ice lie outside the table (period {table.period[0]:g}-{table.period[-1]:g} s, "

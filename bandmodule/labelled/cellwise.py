@@ -1,5 +1,6 @@
 """Band and source mode on labelled spectra, each cell on its own."""
 
+import dataclasses
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -34,12 +35,15 @@ class _Step:
     seconds: float
     names: tuple[str, ...]
     threads: int | None = None
+    warned: set[str] = dataclasses.field(default_factory=set)
 
     def model(self, cells: int, dtype: Any) -> Model:
         grid = scattered_points(cells)
-        return Model(
+        model = Model(
             self.mode, self.table, grid, self.bins, self.physics, dtype, self.threads, self.per_cell_area
         )
+        model.warned = self.warned  # one warning, however many chunks
+        return model
 
     def scatter(self, efth: NDArray[Any], *ice: NDArray[Any]) -> tuple[NDArray[Any], ...]:
         shape = np.broadcast_shapes(efth.shape[:-2], *(np.shape(field) for field in ice))

@@ -271,3 +271,10 @@ def test_evolve_conserves_energy_spreads_it_and_composes():
     assert evolve(efth, **ICE, duration=120, dissipation="meylan2014").outgoing.sum() < 0.99 * efth.sum()
     with pytest.raises(InputError, match="duration"):
         evolve(efth, **ICE, duration=-1)
+
+
+def test_lazy_spectra_outside_the_table_warn_once():
+    out = transform(swell(time=6).chunk(time=1), **(BAND | {"thickness": 9.0}))
+    with pytest.warns(BandmoduleWarning) as caught:
+        out.compute()
+    assert len(caught) == 1
