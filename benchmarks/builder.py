@@ -129,7 +129,7 @@ def run(checkpoint: Path | None = None) -> Iterator[Row]:
     shipped = read_config(SHIPPED.with_suffix(".toml"))
     small = replace(
         shipped,
-        period=shipped.period[2::5],
+        period=shipped.period[1::2],
         thickness=shipped.thickness[2::4],
         floe_diameter=shipped.floe_diameter[1::3],
         concentration=shipped.concentration[1:],
