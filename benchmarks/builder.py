@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -129,7 +130,7 @@ def run(checkpoint: Path | None = None) -> Iterator[Row]:
     shipped = read_config(SHIPPED.with_suffix(".toml"))
     small = replace(
         shipped,
-        period=shipped.period[1::2],
+        period=shipped.period[2::5],
         thickness=shipped.thickness[2::4],
         floe_diameter=shipped.floe_diameter[1::3],
         concentration=shipped.concentration[1:],
@@ -148,6 +149,19 @@ def run(checkpoint: Path | None = None) -> Iterator[Row]:
                 f"{alone / paired:.2f} times as fast",
                 "1.8",
             )
+            fixed = (
+                _build(least, folder / "start.nc", []),
+                _build(least, folder / "starts.nc", [mpiexec, "-n", "2"]),
+            )
+            speed = (alone - fixed[0]) / (paired - fixed[1])
+            work = f"the same, less the {fixed[1]:.1f} s that a build of two cheap nodes takes"
+            yield Row(work, "one process, likewise", f"{speed:.2f} times as fast", "1.8")
+            with ThreadPoolExecutor(2) as pool:
+                together = np.mean(
+                    list(pool.map(lambda name: _build(small, folder / name, []), ("a.nc", "b.nc")))
+                )
+            work = "the most that the two cores give: two separate builds at once"
+            yield Row(work, "one process", f"{2 * alone / together:.2f} times the work", "")
         costs = _other_costs(small, finished, folder)
 
     ratios = np.array([finished.seconds[index] / cost for index, cost in enumerate(estimate(small).seconds)])
