@@ -26,9 +26,11 @@ from bandmodule.settings import choose
 from bandmodule.table.table import Table
 
 MODES = ("band", "source", "propagate")
+PRECISIONS: dict[str, type[np.floating]] = {"double": np.float64, "single": np.float32}
 
 _INPUTS = {"concentration": 0.0, "thickness": 0.0, "floe_diameter": DEFAULT_DIAMETER}
 _BAND_INPUTS = {"width": np.nan, "normal": np.nan}
+INPUT_NAMES = ("incoming", *_INPUTS, *_BAND_INPUTS)
 _OUTPUTS = (
     "significant_height",
     "mean_period",

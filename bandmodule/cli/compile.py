@@ -8,18 +8,16 @@ import numpy as np
 
 from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import rectangular_grid
-from bandmodule.cells.model import MODES, Model
+from bandmodule.cells.model import MODES, PRECISIONS, Model
 from bandmodule.cells.physics import Physics
 from bandmodule.code_cache import writable_folder
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.table.file import open_table
 
-_PRECISIONS = {"double": np.float64, "single": np.float32}
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mode", type=str.lower, choices=MODES, help="only this mode")
-    parser.add_argument("--precision", type=str.lower, choices=_PRECISIONS, help="only this precision")
+    parser.add_argument("--precision", type=str.lower, choices=PRECISIONS, help="only this precision")
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -28,11 +26,11 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError("there is no folder in which to keep compiled code; name one in NUMBA_CACHE_DIR")
     grid = rectangular_grid((2, 4), (1e3, 1e3))
     bins = make_bins([0.1, 0.2], np.arange(0, 360, 30), "going_to")
-    for mode, precision in product(MODES, _PRECISIONS):
+    for mode, precision in product(MODES, PRECISIONS):
         if arguments.mode in (None, mode) and arguments.precision in (None, precision):
             print(f"compiling {mode} mode in {precision} precision", flush=True)
             physics = Physics("meylan2014", breakup=True)
-            model = Model(mode, open_table(), grid, bins, physics, _PRECISIONS[precision])
+            model = Model(mode, open_table(), grid, bins, physics, PRECISIONS[precision])
             model.fields["incoming"][:] = model.fields["thickness"][:] = 1.0
             model.fields["concentration"].reshape(grid.shape)[:, 1:] = 0.5
             with warnings.catch_warnings(action="ignore", category=BandmoduleWarning):

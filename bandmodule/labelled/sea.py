@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bandmodule.cells.bins import Bins, make_bins
-from bandmodule.cells.model import Model
+from bandmodule.cells.model import INPUT_NAMES, Model
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.axes import declared_convention, hertz
 from bandmodule.io.cf import DENSITY_UNITS, attributes
@@ -18,7 +18,6 @@ from bandmodule.io.units import convert, density_decoder, linear_units
 
 SPECTRAL = ("freq", "dir")
 
-_INPUTS = ("incoming", "concentration", "thickness", "floe_diameter", "width", "normal")
 _BEARINGS = {
     "coming_from": "that waves come from, clockwise from north",
     "going_to": "that waves go to, clockwise from north",
@@ -53,7 +52,7 @@ class Sea:
 
 def outputs(model: Model) -> dict[str, NDArray[Any]]:
     """The fields that a step fills."""
-    return {name: field for name, field in model.fields.items() if name not in _INPUTS}
+    return {name: field for name, field in model.fields.items() if name not in INPUT_NAMES}
 
 
 def load(model: Model, given: Mapping[str, NDArray[Any]], scale: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bandmodule.cells.bins import CONVENTIONS, Bins, make_bins
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.model import MODES
+from bandmodule.cells.model import MODES, PRECISIONS
 from bandmodule.cells.physics import Physics
 from bandmodule.cells.threads import thread_count
 from bandmodule.errors import InputError
@@ -21,7 +21,6 @@ from bandmodule_bmi.domain import read_domain
 
 NO_END = sys.float_info.max  # BMI's end time for a run that has none
 
-_PRECISIONS: dict[str, type[np.floating]] = {"double": np.float64, "single": np.float32}
 _SECTIONS = ("time", "grid", "spectrum", "physics", "ice", "units", "restart")
 _SECTIONS_OF_RUN = ("forcing", "output")  # left for ``bandmodule run``, so that one file serves both
 _BYTES_PER_CELL = 250  # the grid and the fields other than spectra
@@ -101,7 +100,7 @@ def parse_config(
     units = top.section("units").allow(*_DECLARED)
     restart = top.section("restart").allow("read", "write", "every")
     mode = top.choice("mode", MODES)
-    dtype = _PRECISIONS[top.choice("precision", _PRECISIONS, "double")]
+    dtype = PRECISIONS[top.choice("precision", PRECISIONS, "double")]
     if time.number("end", end) < 0:
         raise time.error("end", "cannot be negative: the clock starts at 0")
     if "every" in restart and "write" not in restart:
