@@ -49,7 +49,8 @@ def _world() -> Any:
     if launched:
         raise InputError(
             f"started by an MPI launcher, but mpi4py's library ({mpi.get_vendor()[0]}) sees one rank, so "
-            "every rank would do all the work. Use the launcher of that MPI, or install mpi4py for this one"
+            "every rank would do all the work. Use the launcher of that MPI, install mpi4py for this one, "
+            "or run without the launcher"
         )
     return None
 
