@@ -25,8 +25,13 @@ class Material:
     water_density: float = 1025.0
 
     def __post_init__(self) -> None:
+        # Plain floats, since solved floes are cached by their material.
         for name in ("youngs_modulus", "ice_density", "water_density"):
-            positive(name, getattr(self, name))
+            object.__setattr__(self, name, positive(name, getattr(self, name)))
+        try:
+            object.__setattr__(self, "poisson_ratio", float(self.poisson_ratio))
+        except (TypeError, ValueError):
+            raise InputError(f"poisson_ratio must be a single number, not {self.poisson_ratio!r}") from None
         if not -1 < self.poisson_ratio <= 0.5:
             raise InputError(f"poisson_ratio must be above -1 and at most 0.5, not {self.poisson_ratio:g}")
         if self.ice_density >= self.water_density:

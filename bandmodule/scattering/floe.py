@@ -88,7 +88,7 @@ def scattering_coefficients(
 def checked_sea(period: float, depth: float, material: Material) -> tuple[float, float]:
     """The period and the depth, which may be infinite, as floats."""
     period = positive("period", period)
-    depth = math.inf if np.isscalar(depth) and depth == math.inf else positive("depth", depth)
+    depth = math.inf if np.array_equal(depth, math.inf) else positive("depth", depth)
     if not isinstance(material, Material):
         raise InputError(f"material must be a bandmodule.Material, not {material!r}")
     return period, depth

@@ -143,7 +143,7 @@ class Solution:
         reflected, forward = (
             self._multipoles.radiate(angles, unknowns) / np.pi for angles in (np.pi - chi, chi)
         )
-        unscattered = sample(beam, chi) / norm * self._focusing(chi, point)
+        unscattered = sample(beam, chi.clip(-np.pi / 2, np.pi / 2)) / norm * self._focusing(chi, point)
         return reflected, self._crossing(chi) * (forward + unscattered)
 
     def _illuminate(self, beam: Beam | None, focus: Real) -> tuple[Complex, Complex, float]:

@@ -142,6 +142,12 @@ def test_a_bad_sea_is_refused_by_name(arguments, message):
         bm.Band(0, 0, 10, 2).solve(*arguments)
 
 
+def test_numbers_read_from_a_file_serve_as_the_sea_and_the_material():
+    band, material = bm.Band(0, 0, 10, 2), bm.Material(*map(np.array, (5e9, 0.2, 900, 1000)))
+    plain = band.solve(6.0, np.inf, bm.Material(5e9, 0.2, 900.0, 1000.0))
+    assert band.solve(np.array(6), np.array(np.inf), material).energies() == plain.energies()
+
+
 def test_a_band_too_big_for_memory_is_refused_before_any_floe_is_solved(monkeypatch):
     monkeypatch.delattr(finite, "_coefficients")
     x, y = np.meshgrid(30.0 * np.arange(400), 30.0 * np.arange(400))

@@ -208,3 +208,18 @@ def test_says_so_where_it_does_not_converge(monkeypatch):
 def test_refuses_bad_input_by_name(arguments, cause):
     with pytest.raises(InputError, match=cause):
         scattering_coefficients(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"youngs_modulus": 0}, "youngs_modulus must be a finite number above zero"),
+        ({"poisson_ratio": None}, "poisson_ratio must be a single number"),
+        ({"poisson_ratio": np.array([0.2, 0.3])}, "poisson_ratio must be a single number"),
+        ({"poisson_ratio": math.nan}, "poisson_ratio must be above -1"),
+        ({"ice_density": "1100"}, "sink"),
+    ],
+)
+def test_refuses_a_bad_material_by_name(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        Material(**settings)

@@ -112,6 +112,15 @@ def test_angles_always_give_a_matrix(solution):
     assert solution.transmission_kernel([0, 1], []).shape == (2, 0)
 
 
+def test_a_beam_is_not_asked_beyond_grazing_where_an_angle_was_rounded_up(solution):
+    chi = np.float32([-np.pi / 2, np.pi / 2])
+    rounded, exact = (
+        solution.amplitudes(angles, lambda tau: np.sqrt(np.cos(tau)))
+        for angles in (chi, [-np.pi / 2, np.pi / 2])
+    )
+    np.testing.assert_allclose(rounded, exact, atol=1e-5)
+
+
 def test_degrees_get_a_warning(solution):
     with pytest.warns(bm.BandmoduleWarning, match="chi reaches 45.*radians"):
         solution.reflection_kernel([0, 45], 0)
