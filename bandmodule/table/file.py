@@ -132,6 +132,7 @@ def _read(file: netCDF4.Dataset) -> Table:
     for name, axis in axes.items():
         if (np.diff(axis) <= 0).any():
             raise ValueError(f"{name} does not ascend")
+        axis.flags.writeable = False
     table = Table(
         **axes,
         **medium,

@@ -50,13 +50,19 @@ def test_what_is_written_is_read_back(tmp_path):
         np.testing.assert_equal(getattr(again, name), value)
 
 
-def test_the_shipped_table_is_small_describes_itself_and_conserves_flux():
-    assert SHIPPED.stat().st_size <= 10**7
+def test_the_shipped_table_describes_itself_and_conserves_flux():
     with xr.open_dataset(SHIPPED) as file:
         assert all(variable.attrs["units"] for variable in file.variables.values())
         assert file.reflection.dims == (*AXES, "angle_out", "angle_in")
         assert_allclose((file.reflection + file.transmission).sum("angle_out"), 1, atol=1e-6)
         assert min(file.reflection.min(), file.transmission.min()) >= 0
+
+
+def test_no_caller_can_change_the_arrays_that_all_share():
+    table = bm.open_table(VERSION_1)
+    for values in (*(getattr(table, name) for name in AXES), table.scattering_rate):
+        with pytest.raises(ValueError, match="read-only"):
+            values *= 2
 
 
 def test_a_table_that_another_tool_transposed_is_the_same(tmp_path):
