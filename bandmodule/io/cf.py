@@ -91,14 +91,7 @@ def grid_coordinates(grid: Grid) -> tuple[xr.Dataset, tuple[str, ...]]:
     if not places or not np.array_equal(grid.x, places["lon"][1].ravel(), equal_nan=True):
         for name, values in (("x", grid.x), ("y", grid.y)):
             described = {"long_name": f"{name} of the cell's centre", "units": "m"}
-            if (
-                rectilinear
-                and "lon" in places
-                and 0 < np.ptp(grid.x) < 1e-3 * np.nanmedian(np.abs(grid.step_x)) * grid.x.size
-            ):
-                rotated = "grid_longitude" if name == "x" else "grid_latitude"  # too close to be metres
-                places[name] = (name, values, described | {"standard_name": rotated, "units": "degrees"})
-            elif rectilinear:
+            if rectilinear:
                 described |= {"standard_name": f"projection_{name}_coordinate", "axis": name.upper()}
                 places[name] = (name, values, described)
             else:

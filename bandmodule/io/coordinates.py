@@ -1,19 +1,21 @@
 """Which variables of a file say where its cells are."""
 
+import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from netCDF4 import Variable
+from netCDF4 import Dataset, Variable
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
 from bandmodule.io.units import convert
-from bandmodule.io.variables import attribute, candidates, first_slice, is_numeric, named, numbers
+from bandmodule.io.variables import attribute, candidates, decoded, first_slice, is_numeric, named, numbers
 
 _NOT_SPACE = re.compile(r"(.*time.*|t|mt|record)", re.IGNORECASE)
 _PROJ_ATTRIBUTES = ("proj4_string", "proj4", "proj4text", "proj4_str", "proj_string", "proj4string")
+_IN_RADIANS = ("lonCell", "latCell", "lonVertex", "latVertex")  # MPAS, whose meshes may declare no units
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Axis:
 
 def _names(short: str, long: str, *others: str) -> tuple[str, ...]:
     forms = ("t{}", "{}_rho", "nav_{}", "geo{}", "p{}", "{}_t", "{}cell", "c{}", "{}", "{}s", "{}2d", "x{}")
-    return (*others, *(form.format(short) for form in forms), long, f"{long}s")
+    return (*others, *(form.format(short) for form in forms), long, f"{long}s", f"v{short}", f"{short}vertex")
 
 
 LONGITUDE = Axis(("longitude",), (*_names("lon", "longitude", "glamt"), "long"), r"degrees?[ _]?e(ast)?")
@@ -85,7 +87,8 @@ def find_pair(
 
 
 def is_angle(variable: Variable) -> bool:
-    return attribute(variable, "units").lower().startswith(("deg", "rad"))
+    rotated = attribute(variable, "standard_name") in ("grid_longitude", "grid_latitude")
+    return (attribute(variable, "units").lower() or ("degree" if rotated else "")).startswith(("deg", "rad"))
 
 
 def coordinate(variable: Variable, dimensions: Sequence[str], spherical: bool) -> Floats:
@@ -96,21 +99,36 @@ def coordinate(variable: Variable, dimensions: Sequence[str], spherical: bool) -
 
 def in_base_units(values: Floats, variable: Variable, spherical: bool) -> Floats:
     """Values in a coordinate's units, as degrees or metres, which they are if it declares none."""
-    units = attribute(variable, "units")
+    units = attribute(variable, "units") or ("rad" if variable.name in _IN_RADIANS else "")
     if spherical:
         return np.degrees(values) if units.lower().startswith("rad") else values
     return np.asarray(convert(values, units or "m", "m", variable.name))
 
 
-def find_mapping(variables: Sequence[Variable]) -> Variable | None:
-    """The variable that describes the file's projection."""
+def find_mapping(variables: Sequence[Variable]) -> Variable | Dataset | None:
+    """The variable whose attributes describe the file's projection, or else the group whose own do."""
     names = {attribute(each, "grid_mapping").split(":")[0] for each in variables}
     marks = ("grid_mapping_name", "crs_wkt", "spatial_ref", *_PROJ_ATTRIBUTES)
-    found = [each for each in variables if any(attribute(each, mark) for mark in marks)]
+    owners: list[Variable | Dataset] = [*variables, *_groups(variables)]
+    found = [each for each in owners if any(attribute(each, mark) for mark in marks)]
     return min(found, key=lambda each: each.name not in names, default=None)
 
 
-def unproject(mapping: Variable, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def _groups(variables: Sequence[Variable]) -> list[Dataset]:
+    return list(dict.fromkeys(each.group() for each in variables))
+
+
+def fingerprint(variables: Sequence[Variable]) -> bytes:
+    """A digest of a file's coordinates and projection, which is far quicker to make than its grid."""
+    mapping = find_mapping(variables)
+    digest = hashlib.sha256(b"" if mapping is None else repr(mapping.__dict__).encode())
+    for axis in (LONGITUDE, LATITUDE, X, Y):
+        for each in _matches(variables, axis, None):
+            digest.update(attribute(each, "units").encode() + decoded(each).tobytes())
+    return digest.digest()
+
+
+def unproject(mapping: Variable | Dataset, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The longitude and latitude of projected coordinates in metres, or of rotated ones in degrees."""
     import pyproj  # slow to import, and most files give their positions
 
@@ -128,9 +146,8 @@ def unproject(mapping: Variable, x: Floats, y: Floats) -> tuple[Floats, Floats]:
             f"cannot use the projection {mapping.name!r} ({error}); give the file longitudes and latitudes"
         ) from None
     longitude, latitude = to_degrees.transform(x / unit, y / unit)
-    return np.where(np.isfinite(longitude), longitude, np.nan), np.where(
-        np.isfinite(latitude), latitude, np.nan
-    )
+    known = np.isfinite(longitude) & np.isfinite(latitude)
+    return np.where(known, longitude, np.nan), np.where(known, latitude, np.nan)
 
 
 def declared_angle(variables: Sequence[Variable], dimensions: Sequence[str]) -> Floats:
@@ -141,7 +158,7 @@ def declared_angle(variables: Sequence[Variable], dimensions: Sequence[str]) -> 
             kept = dimensions if variable.size > 1 else ()
             values = first_slice(variable, kept).ravel()
             return _radians(np.nan_to_num(values), attribute(variable, "units"), variable.name)
-    for group in {id(each.group()): each.group() for each in variables}.values():
+    for group in _groups(variables):
         for name in group.ncattrs():
             if name.lower() in names and numbers(group, name).size == 1:
                 units = re.search("deg|rad|$", attribute(group, name).lower())

@@ -1,15 +1,16 @@
 """A file's grid: latitude-longitude, projected, curvilinear, flat, a mesh, or a list of points."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from netCDF4 import Variable
+from netCDF4 import Dataset, Variable
 
 from bandmodule.cells.geometry import Floats, offsets
 from bandmodule.cells.grid import Grid
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.files import PathLike
 from bandmodule.io import geometry
 from bandmodule.io.coordinates import (
@@ -29,6 +30,7 @@ from bandmodule.io.ice_names import CONCENTRATION
 from bandmodule.io.land import find_sea
 from bandmodule.io.mesh import FileMesh, find_mesh
 from bandmodule.io.netcdf import open_netcdf
+from bandmodule.io.units import factor
 from bandmodule.io.variables import all_variables, attribute, first_slice, is_numeric
 
 _MOST_CELLS = 50_000_000
@@ -97,6 +99,9 @@ def from_positions(x: Floats, y: Floats, spherical: bool) -> Grid:
     """The grid whose cells have these centres; a cell with none is land. Points have no size."""
     if spherical:
         x = np.where((np.abs(x) > 720) | (np.abs(y) > 360), np.nan, x)  # fill that is not declared
+        blank = (x == y) & np.isin(x, (0, -1))  # NEMO's, where a processor had only land
+        if x.ndim == 2 and np.unique(x[blank]).size < blank.sum():
+            x = np.where(blank, np.nan, x)
     x, y = np.atleast_1d(x + 0 * y, y + 0 * x)
     periodic = spherical and x.ndim == 2 and geometry.closes(x, y)
     step_x = step_y = np.full(x.size, complex(np.nan, np.nan))
@@ -108,7 +113,7 @@ def from_positions(x: Floats, y: Floats, spherical: bool) -> Grid:
     return replace(flat, longitude=flat.x, latitude=flat.y) if spherical else flat
 
 
-def _from_mesh(found: FileMesh, mapping: Variable | None) -> Grid:
+def _from_mesh(found: FileMesh, mapping: Variable | Dataset | None) -> Grid:
     mesh = found.mesh
 
     def faces(node_x: Floats, node_y: Floats, spherical: bool) -> tuple[Floats, Floats, Floats]:
@@ -133,15 +138,35 @@ def _positions(pair: Pair, dimensions: Sequence[str], spherical: bool) -> tuple[
     return coordinate(pair[0], dimensions, spherical), coordinate(pair[1], dimensions, spherical)
 
 
-def _from_coordinates(variables: Sequence[Variable], like: Variable | None) -> Layout | None:
+def _flat(variables: Sequence[Variable], plane: Pair, dimensions: Sequence[str]) -> Grid:
+    """The grid of x and y that have no projection, turned by the angle that the file declares."""
+    if lost := next(filter(None, (attribute(each, "grid_mapping") for each in variables)), None):
+        text = f"the file lacks its grid_mapping {lost!r}, so the grid is taken as flat, with no true north"
+        warnings.warn(text, BandmoduleWarning, stacklevel=2)
+    grid = from_positions(*_positions(plane, dimensions, False), False)
+    angle = declared_angle(variables, dimensions)
+    if not angle.any():
+        return grid
+    turn = np.exp(1j * angle)
+    if len(space_dimensions(plane[0])) == 2:  # such positions may show the turn already
+        turn = turn / np.sign(grid.step_x)
+    return replace(grid, step_x=grid.step_x * turn, step_y=grid.step_y * turn)
+
+
+def _pairs(variables: Sequence[Variable], like: Variable | None) -> tuple[Pair | None, Pair | None]:
+    """The longitude and latitude of the cells, and their x and y."""
     degrees, plane = find_pair(variables, (LONGITUDE, LATITUDE), like), find_pair(variables, (X, Y), like)
-    mapping = find_mapping(variables)
     if plane and degrees and len(_dimensions(degrees, plane)) < len(_dimensions(plane, None)):
         degrees = None  # the position of the whole grid, not of its cells
-    if plane and not degrees and mapping is None and is_angle(plane[0]):
+    if plane and not degrees and is_angle(plane[0]) and find_mapping(variables) is None:
         if attribute(plane[0], "standard_name") == "grid_longitude":
             raise InputError("the grid has a rotated pole, but no grid_mapping and no longitude and latitude")
         degrees = plane
+    return degrees, plane
+
+
+def _from_coordinates(variables: Sequence[Variable], like: Variable | None) -> Layout | None:
+    degrees, plane = _pairs(variables, like)
     pair = degrees or plane
     if pair is None:
         return None
@@ -153,22 +178,16 @@ def _from_coordinates(variables: Sequence[Variable], like: Variable | None) -> L
         return Layout(graticule(_axis(degrees[0], True, 360.0), _axis(degrees[1], True)), dimensions)
     if degrees:
         grid = from_positions(*_positions(degrees, dimensions, True), True)
-    elif mapping is not None:
+    elif (mapping := find_mapping(variables)) is not None:
         grid = from_positions(*unproject(mapping, *_positions(pair, dimensions, is_angle(pair[0]))), True)
+    elif attribute(pair[0], "units") or not _counts(pair[0]):
+        grid = _flat(variables, pair, dimensions)
     else:
-        if not attribute(pair[0], "units") and _counts(pair[0]):
-            return None
-        grid = from_positions(*_positions(pair, dimensions, False), False)
-        if (angle := declared_angle(variables, dimensions)).any():
-            turn = np.exp(1j * angle)
-            if len(space_dimensions(pair[0])) == 2:  # such positions may show the turn already
-                turn = turn / np.sign(grid.step_x)
-            grid = replace(grid, step_x=grid.step_x * turn, step_y=grid.step_y * turn)
+        return None
     if plane and [space_dimensions(each) for each in plane[::-1]] == [(name,) for name in dimensions]:
-        projected = not degrees or (mapping is not None and attribute(plane[0], "units") not in ("", "1"))
-        if (projected or attribute(plane[0], "units") in ("m", "km")) and not is_angle(plane[0]):
-            x, y = (_axis(each, False) for each in plane)
-            grid = replace(grid, x=x, y=y)
+        lengths = all(factor(attribute(each, "units"), "m") for each in plane)
+        if lengths or not (degrees or is_angle(plane[0])):
+            grid = replace(grid, x=_axis(plane[0], False), y=_axis(plane[1], False))
     return Layout(grid, dimensions)
 
 

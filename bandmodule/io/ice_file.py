@@ -1,7 +1,7 @@
 """One file of ice: which variables hold it, and a record's values in the package's units."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from bandmodule.cells.ice import ROUNDING, floe_thickness
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.coordinates import space_dimensions
 from bandmodule.io.grid import Layout, find_layout, read_layout, with_land
-from bandmodule.io.ice_names import CONCENTRATION, FLOE_DIAMETER, THICKNESS, option, thickness_kind
+from bandmodule.io.ice_names import CONCENTRATION, FLOE_DIAMETER, THICKNESS, option
 from bandmodule.io.times import find_time, read_times
 from bandmodule.io.units import convert, factor
-from bandmodule.io.variables import attribute, decoded, flag_codes, in_order, is_numeric, numbers
+from bandmodule.io.variables import attribute, by_name, decoded, flag_codes, in_order, is_numeric, numbers
 
 CONCENTRATION_UNITS = {"fraction": "1", "percent": "%"}
 
@@ -60,42 +60,38 @@ class IceFields(NamedTuple):
     floe_diameter: Floats | None  # m; None where neither file nor user gives one
 
 
-class IceVariables(NamedTuple):
-    """The variables that are read from an open file."""
+def find_ice(variables: Sequence[Variable], options: IceOptions, source: str) -> dict[str, Variable]:
+    """The variables of the ice that a file has, by quantity, without those that the user's values replace.
 
-    concentration: Variable | None
-    thickness: Variable | None
-    floe_diameter: Variable | None
+    The concentration is always sought: it turns volume into thickness, and shows where the land is.
+    """
+    found = {}
+    for quantity in (CONCENTRATION, THICKNESS, FLOE_DIAMETER):
+        if quantity is CONCENTRATION or getattr(options, quantity.key) is None:
+            variable = quantity.find(variables, getattr(options, f"{quantity.key}_variable"), source)
+            if variable is None:
+                continue
+            if not (is_numeric(variable) and variable.size):
+                raise InputError(f"{source}: {variable.name} holds no numbers")
+            found[quantity.key] = variable
+    return found
 
-    @property
-    def first(self) -> Variable:
-        return next(each for each in self if each is not None)
 
-
-def find_ice(variables: Sequence[Variable], options: IceOptions, source: str) -> IceVariables:
-    """The variables of the ice, leaving out those that the user's own values replace."""
-    concentration = CONCENTRATION.find(variables, options.concentration_variable, source)
-    thickness = diameter = None
-    if options.thickness is None:
-        thickness = THICKNESS.find(variables, options.thickness_variable, source)
-    if options.floe_diameter is None:
-        diameter = FLOE_DIAMETER.find(variables, options.floe_diameter_variable, source)
-    for key, found in (("concentration", concentration), ("thickness", thickness)):
-        if found is None and getattr(options, key) is None:
+def require_ice(
+    found: Collection[str], variables: Sequence[Variable], options: IceOptions, source: str
+) -> None:
+    """Refuse if the quantities ``found`` in all the files are too few, listing the variables of one."""
+    for key in IceFields._fields:
+        name, value = getattr(options, f"{key}_variable"), getattr(options, key)
+        if key not in found and name is not None and (value is None or key == "concentration"):
+            by_name(variables, name, source)
+        if key not in found and value is None and key != "floe_diameter":
             fields = ", ".join([each.name for each in variables if each.ndim and is_numeric(each)][:25])
             raise InputError(
                 f"{source} has no ice {key} by standard name or usual name. Name it with "
-                f"{option(key + '_variable')}, or give one value with {option(key)}. It holds: {fields}"
+                f"{option(key + '_variable')}, add its file, or give one value with {option(key)}. "
+                f"It holds: {fields}"
             )
-    chosen = IceVariables(concentration, thickness, diameter)
-    if all(each is None for each in chosen):
-        raise InputError(
-            f"{source} has no ice in it; name a variable with {option('concentration_variable')}"
-        )
-    for variable in chosen:
-        if variable is not None and not (is_numeric(variable) and variable.size):
-            raise InputError(f"{source}: {variable.name} holds no numbers")
-    return chosen
 
 
 def _unplaced(like: Variable, time: Variable | None) -> Layout:
@@ -132,7 +128,7 @@ def record_times(variables: Sequence[Variable], like: Variable, layout: Layout) 
     time = find_time(variables, like, layout.dimensions_of(like) or ())
     if time is None:
         return "", None
-    return "".join(time.dimensions), read_times(variables, time)
+    return "".join(time.dimensions[:1]), read_times(variables, time)
 
 
 def _field(variable: Variable, layout: Layout, record: dict[str, int]) -> Floats:
@@ -189,38 +185,25 @@ def _fraction(values: Floats, variable: Variable, options: IceOptions, source: s
     return np.where(np.isnan(values), 0.0, fraction) if options.fill_is_water else fraction
 
 
-def read_record(
-    found: IceVariables, layout: Layout, record: dict[str, int], options: IceOptions, source: str
-) -> IceFields:
-    """The ice of one record, in which ``options.thickness_is`` is settled."""
-    cells = layout.grid.size
+def read_quantity(
+    key: str, variable: Variable, layout: Layout, record: dict[str, int], options: IceOptions, source: str
+) -> Floats:
+    """One record of a variable on the cells, as a fraction or in metres."""
+    values = _field(variable, layout, record)
+    if key == "concentration":
+        return _fraction(values, variable, options, source)
+    return convert(values, attribute(variable, "units"), "m", variable.name)
 
-    def metres(variable: Variable) -> Floats:
-        return convert(_field(variable, layout, record), attribute(variable, "units"), "m", variable.name)
 
-    own = None
-    if found.concentration is not None and (options.concentration is None or options.thickness_is != "floe"):
-        own = _fraction(_field(found.concentration, layout, record), found.concentration, options, source)
-    concentration = own if options.concentration is None else np.full(cells, options.concentration)
-    assert concentration is not None
-    concentration = np.where(layout.grid.sea, concentration, np.nan)
-    if found.thickness is None:
-        thickness = np.full(cells, options.thickness)
-    elif options.thickness_is == "floe":
-        thickness = metres(found.thickness)
+def combine(read: Mapping[str, Floats], grid: Grid, options: IceOptions) -> IceFields:
+    """The ice from the quantities that were read and the user's values; ``thickness_is`` is settled."""
+    given = {key: getattr(options, key) for key in IceFields._fields}
+    fields = {**read, **{key: np.full(grid.size, value) for key, value in given.items() if value is not None}}
+    concentration, thickness = np.where(grid.sea, fields["concentration"], np.nan), fields["thickness"]
+    if options.thickness_is == "floe":
         thickness = np.where(thickness >= -ROUNDING, np.maximum(thickness, 0), np.nan)
     else:
-        thickness = floe_thickness(metres(found.thickness), concentration if own is None else own)
-    if options.fill_is_water and found.concentration is None:
+        thickness = floe_thickness(thickness, read.get("concentration", concentration))
+    if options.fill_is_water and "concentration" not in read:
         thickness = np.nan_to_num(thickness)
-    diameter = None if options.floe_diameter is None else np.full(cells, options.floe_diameter)
-    if found.floe_diameter is not None:
-        diameter = metres(found.floe_diameter)
-    return IceFields(concentration, np.where(concentration == 0, 0.0, thickness), diameter)
-
-
-def settle_thickness(found: IceVariables, options: IceOptions, source: str) -> str:
-    """What the thickness that will be read means: the user's word, else the file's."""
-    if found.thickness is None:
-        return "floe"
-    return options.thickness_is or thickness_kind(found.thickness, source)
+    return IceFields(concentration, np.where(concentration == 0, 0.0, thickness), fields.get("floe_diameter"))

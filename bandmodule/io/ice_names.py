@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from netCDF4 import Variable
 
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.variables import attribute, by_name, candidates
+from bandmodule.io.variables import attribute, candidates, with_name
 
 THICKNESS_KINDS = ("floe", "per_cell_area")
 
@@ -19,6 +19,7 @@ _SAYS_CELL = re.compile(
 )
 _SAYS_FLOE = re.compile(r"floe|actual|ice[ -]covered|(per|over) (unit |the )*(sea[ -])?ice|where sea_ice")
 _DENIAL = re.compile(r"\bnot\b[^.;)]*")  # as in "not volume divided by grid area"
+_OWN_AREA = re.compile(r"volume divided by area|sea-ice thickness per area")  # CICE and SI3 mean the ice's
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Quantity:
     def find(self, variables: Sequence[Variable], name: str | None, source: str) -> Variable | None:
         """The variable that the user names, else the likeliest; two equally likely ones are refused."""
         if name is not None:
-            return by_name(variables, name, source)
+            return with_name(variables, name)
         found = self.candidates(variables)
         if not found:
             return None
@@ -59,41 +60,27 @@ class Quantity:
         return (declared or found)[0]
 
 
+def _mpas(name: str) -> tuple[str, ...]:
+    return name, f"timedaily_avg_{name}", f"timemonthly_avg_{name}"
+
+
 CONCENTRATION = Quantity(
     "concentration",
     ("sea_ice_area_fraction", "sea_ice_concentration"),
     (
-        *(
-            "siconc",
-            "aice",
-            "fice",
-            "cice",
-            "sic",
-            "ice_conc",
-            "cdr_seaice_conc",
-            "a_ice",
-            "ice_concentration",
-        ),
-        *("sea_ice_concentration", "sea_ice_area_fraction", "sea_ice_fraction", "concentration", "conc"),
-        *("seaice_conc", "ileadfra", "soicecov", "siarea", "icec", "ci", "ice"),
+        *("siconc", "aice", "fice", "cice", "sic", "ice_conc", "cdr_seaice_conc", "a_ice"),
+        *("ice_concentration", "sea_ice_concentration", "sea_ice_area_fraction", "sea_ice_fraction"),
+        *("concentration", "conc", "seaice_conc", "ileadfra", "soicecov", "siarea", "icec", "ci", "ice"),
+        *_mpas("iceareacell"),
     ),
 )
+_VOLUMES = ("sivol", "sivolu", "m_ice", "siheff", *_mpas("icevolumecell"))
 THICKNESS = Quantity(
     "thickness",
     ("sea_ice_thickness",),
     (
-        *(
-            "sithick",
-            "sithic",
-            "hi",
-            "hice",
-            "sit",
-            "sea_ice_thickness",
-            "ice_thickness",
-            "thickness",
-            "h_ice",
-        ),
-        *("sivol", "sivolu", "m_ice", "siheff", "iicethic", "icetk", "ic1", "ith"),
+        *("sithick", "sithic", "hi", "hice", "sit", "sea_ice_thickness", "ice_thickness", "thickness"),
+        *("h_ice", *_VOLUMES, "iicethic", "icetk", "ic1", "ith"),
     ),
 )
 FLOE_DIAMETER = Quantity(
@@ -101,9 +88,7 @@ FLOE_DIAMETER = Quantity(
 )
 _OFTEN_MISLABELLED = ("hi", "hice", "sit")
 # These names have one meaning wherever they are used.
-_KIND_OF_NAME = dict.fromkeys(("sithick", "sithic"), "floe") | dict.fromkeys(
-    ("sivol", "sivolu", "siheff"), "per_cell_area"
-)
+_KIND_OF_NAME = dict.fromkeys(("sithick", "sithic"), "floe") | dict.fromkeys(_VOLUMES, "per_cell_area")
 
 
 def option(key: str, value: str = "") -> str:
@@ -115,14 +100,15 @@ def option(key: str, value: str = "") -> str:
 def thickness_kind(variable: Variable, source: str) -> str:
     """Whether a thickness is the floes' own or a volume per cell area; refused unless the file is clear."""
     said: dict[str, str] = {}
+    kind = _KIND_OF_NAME.get(variable.name.lower())
     for name in ("long_name", "comment", "description", "cell_methods"):
         text = attribute(variable, name)
         words = _DENIAL.sub("", text.lower())
-        if _SAYS_FLOE.search(words):
+        if _SAYS_FLOE.search(words) or (kind == "floe" and _OWN_AREA.fullmatch(words)):
             said.setdefault("floe", f"its {name} {text!r}")
         elif _SAYS_CELL.search(words) or re.search(r"area: (time: )?mean", words):
             said.setdefault("per_cell_area", f"its {name} {text!r}")
-    if kind := _KIND_OF_NAME.get(variable.name.lower()):
+    if kind:
         said.setdefault(kind, "its name")
     elif attribute(variable, "standard_name").lower() == "sea_ice_thickness":
         if not said and variable.name.lower().split("_")[0] in _OFTEN_MISLABELLED:

@@ -1,4 +1,4 @@
-"""Unstructured meshes: UGRID, the layouts of FESOM, WAVEWATCH III and neXtSIM, and CF cell corners."""
+"""Unstructured meshes: UGRID, the layouts of FESOM, MPAS, ICON, WAVEWATCH III and neXtSIM, and CF corners."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,6 +43,9 @@ def _face_nodes(table: Variable, face_dimension: str, nodes: int) -> NDArray[np.
     """The connectivity as [face, corner], counted from zero and padded with -1."""
     values = decoded(table) if table.dimensions[0] == face_dimension else decoded(table).T
     values = np.where(values >= 0, values, np.nan)
+    counts = table.group().variables.get("nEdgesOnCell")  # MPAS pads its rows with any number
+    if counts is not None and counts.dimensions == (face_dimension,):
+        values[np.arange(values.shape[1]) >= decoded(counts)[:, None]] = np.nan
     start = numbers(table, "start_index")
     values -= start[0] if start.size else float(np.nanmax(values, initial=0) >= nodes)
     faces = np.where(values >= 0, values, -1).astype(np.int64)

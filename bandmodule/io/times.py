@@ -18,6 +18,10 @@ _DAY = 86400.0  # s
 _SINCE = re.compile(r"\s*[a-z]+\s+since\s", re.IGNORECASE)
 
 
+def _month(year: int, month: int) -> np.datetime64:
+    return np.datetime64(12 * (year - 1970) + month - 1, "M")
+
+
 def seconds(times: ArrayLike) -> NDArray[np.float64]:
     """Seconds since 1970 of NumPy dates, or of a model calendar's, which keep their month and day."""
     dates = np.asarray(times)
@@ -25,7 +29,7 @@ def seconds(times: ArrayLike) -> NDArray[np.float64]:
         return (dates.astype("datetime64[ms]") - np.datetime64(0, "ms")) / np.timedelta64(1, "s")
     found = np.empty(dates.shape)
     for place, when in np.ndenumerate(dates):
-        month = np.datetime64(12 * (when.year - 1970) + when.month - 1, "M")
+        month = _month(when.year, when.month)
         begins, ends = seconds(np.array([month, month + 1]))
         within = (when.day - 1) * _DAY + when.hour * 3600 + when.minute * 60 + when.second
         within += round(when.microsecond / 1e6)
@@ -57,6 +61,12 @@ def find_time(variables: Sequence[Variable], like: Variable, space: Sequence[str
         if _SINCE.match(attribute(each, "units")) or "%Y%m%d" in attribute(each, "units")
         if "reference" not in attribute(each, "standard_name")
     ]
+    found = found or [  # MPAS writes its dates as text
+        each
+        for each in variables
+        if re.fullmatch(r"xtime(_start\w+)?", each.name) and each.dtype == "S1"
+        if each.ndim == 2 and each.dimensions[0] in beyond
+    ]
     return min(found, key=lambda v: (-v.size, v.dimensions != (v.name,), "time" not in v.name), default=None)
 
 
@@ -66,21 +76,36 @@ def _decode(values: NDArray[np.float64], units: str, calendar: str) -> NDArray[n
         return seconds(np.array(days)).reshape(values.shape) + np.round(values % 1 * _DAY)
     if units.lower().startswith("month") and calendar != "360_day":  # whole months of the calendar
         origin = np.asarray(num2date([0], "days" + units[units.lower().index(" since") :], calendar))[0]
-        months = np.datetime64(12 * (origin.year - 1970) + origin.month - 1, "M") + np.floor(values).astype(
-            int
-        )
+        months = _month(origin.year, origin.month) + np.floor(values).astype(int)
         begins, ends = seconds(months), seconds(months + 1)
         return begins + values % 1 * (ends - begins) + (origin.day - 1) * _DAY
+    if units.startswith("nanoseconds"):  # which xarray writes, and cftime does not read
+        values, units = values / 1e9, units.removeprefix("nano")
     return seconds(np.asarray(num2date(values, units, calendar)))
+
+
+def _from_text(time: Variable) -> NDArray[np.float64]:
+    """Dates such as 2016-02-01_12:00:00, in rows of characters."""
+    time.set_auto_chartostring(False)
+    time.set_auto_mask(False)
+    rows = [row.tobytes().strip(b"\0 ").replace(b"_", b"T") for row in time[:]]
+    try:
+        return seconds(np.array([row.decode() or "unset" for row in rows], "datetime64[s]"))
+    except ValueError as error:
+        raise InputError(f"cannot read {time.name} as dates: {error}") from None
 
 
 def read_times(variables: Sequence[Variable], time: Variable) -> NDArray[np.float64]:
     """The start, time and end [record, 3] of each record, in seconds since 1970; all equal for a snapshot."""
+    if not is_numeric(time):
+        last = time.group().variables.get(time.name.replace("start", "end"), time)
+        return np.linspace(_from_text(time), _from_text(last), 3, axis=1)
     values = decoded(time).reshape(-1, 1).repeat(3, axis=1)
     for bounds in named(variables, [attribute(time, "bounds").lower()]):
         if bounds.size == 2 * time.size and np.isfinite(ends := decoded(bounds)).all():
             values[:, ::2] = np.sort(ends.reshape(-1, 2))
     units, calendar = attribute(time, "units"), attribute(time, "calendar").lower() or "standard"
+    calendar = "noleap" if re.search("no[_ ]?leap", calendar) else calendar
     if not np.isfinite(values).all():
         raise InputError(f"some values of {time.name} are missing")
     try:
@@ -139,6 +164,7 @@ def make_timeline(records: NDArray[np.float64]) -> tuple[Timeline, NDArray[np.in
     """The timeline of records from `read_times`, and their order in it. Of two alike, the later wins."""
     order = len(records) - 1 - np.unique(records[::-1, 1], return_index=True)[1]
     starts, times, ends = records[order].T
-    if (np.diff(starts) <= 0).any():  # bounds that accumulate from one start say nothing of a record
+    if (np.diff(starts) <= 0).any() or (ends[:-1] >= (starts + ends)[1:] / 2).any():
+        # Running means, and sums from one start, overlap: their bounds do not say which record holds.
         starts = ends = times
     return Timeline(starts, times, ends, float(np.median(np.diff(times))) if order.size > 1 else 0.0), order

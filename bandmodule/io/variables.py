@@ -59,11 +59,19 @@ def candidates(
     return standard + [each for each in usual if each not in standard]
 
 
-def by_name(variables: Sequence[Variable], name: str, source: str) -> Variable:
+def full_name(variable: Variable) -> str:
+    return f"{variable.group().path}/{variable.name}".strip("/")
+
+
+def with_name(variables: Sequence[Variable], name: str) -> Variable | None:
     """The variable that a user or an attribute names, as ``name`` or ``group/name``."""
-    for each in variables:
-        if name.strip("/") in (each.name, f"{each.group().path}/{each.name}".strip("/")):
-            return each
+    return next((each for each in variables if name.strip("/") in (each.name, full_name(each))), None)
+
+
+def by_name(variables: Sequence[Variable], name: str, source: str) -> Variable:
+    """As `with_name`, for a variable that must be there."""
+    if (found := with_name(variables, name)) is not None:
+        return found
     raise InputError(f"{source} has no variable {name!r}. {suggestion(name, (v.name for v in variables))}")
 
 
@@ -74,6 +82,8 @@ def decoded(variable: Variable, index: Mapping[str, int] | None = None) -> NDArr
         values = read_values(variable, place or ...)
     except RuntimeError as error:
         raise InputError(f"cannot read {variable.name} of {variable.group().filepath()}: {error}") from None
+    if variable.dtype == np.int64:  # times in nanoseconds pass any such limit
+        return values
     return np.where(np.abs(values) < _UNDECLARED_FILL, values, np.nan)
 
 

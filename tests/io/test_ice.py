@@ -152,6 +152,7 @@ def series(path, times, units="days since 2016-02-27", bounds=None, **described)
         ({"times": [20160227.5, 20160228.5], "units": "day as %Y%m%d.%f"}, {"02-28": 0.05}),
         ({"times": [0, 24], "units": "hours since 2016-02-27 02:00 +02:00"}, {"02-28": 0.1}),
         ({"times": [1, 2], "bounds": [[0, 1], [1, 2]]}, {"02-27T20:00": 0, "02-28T01:00": 0.1, "03-01": NAN}),
+        ({"times": [0, 1, 2], "bounds": [[-3, 4], [-2, 5], [-1, 6]]}, {"02-27": 0, "02-28": 0.1}),
     ],
 )
 def test_the_ice_of_a_moment(tmp_path, layout, expected):
