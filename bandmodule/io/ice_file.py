@@ -200,10 +200,8 @@ def combine(read: Mapping[str, Floats], grid: Grid, options: IceOptions) -> IceF
     given = {key: getattr(options, key) for key in IceFields._fields}
     fields = {**read, **{key: np.full(grid.size, value) for key, value in given.items() if value is not None}}
     concentration, thickness = np.where(grid.sea, fields["concentration"], np.nan), fields["thickness"]
-    if options.thickness_is == "floe":
-        thickness = np.where(thickness >= -ROUNDING, np.maximum(thickness, 0), np.nan)
-    else:
-        thickness = floe_thickness(thickness, read.get("concentration", concentration))
+    share = 1.0 if options.thickness_is == "floe" else read.get("concentration", concentration)
+    thickness = floe_thickness(thickness, share)
     if options.fill_is_water and "concentration" not in read:
         thickness = np.nan_to_num(thickness)
     return IceFields(concentration, np.where(concentration == 0, 0.0, thickness), fields.get("floe_diameter"))

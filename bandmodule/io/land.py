@@ -20,6 +20,7 @@ _SEA_NAMES = (
 _LAND_NAMES = ("land_mask", "landmask", "lsm", "land", "is_land", "sftlf")
 _EITHER_NAMES = ("land_sea_mask", "landsea_mask", "landseamask", "lsmask")
 _LAND_MEANING = re.compile(r"(over_|is_)?(land|coast|coastal|coastline|lakes?)(_mask|_point|_cell|_area)?")
+_OF_ICE = re.compile(r"\bice[ _-](extent |presence )?mask")
 _WORDS = {False: "land", True: "sea|ocean|water|wet"}
 
 
@@ -72,7 +73,8 @@ def find_sea(
     names = _LAND_NAMES + _EITHER_NAMES + _SEA_NAMES
     for mask in candidates(variables, _SEA_STANDARD + _LAND_STANDARD, names):
         values, name = read(mask), mask.name.lower()
-        if np.isnan(values).all():
+        title = attribute(mask, "long_name").lower()
+        if np.isnan(values).all() or (name == "mask" and _OF_ICE.search(title) and "land" not in title):
             continue
         if (sea := _by_flags(mask, values)) is not None:
             return sea & ~np.isnan(values)

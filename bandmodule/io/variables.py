@@ -80,7 +80,7 @@ def decoded(variable: Variable, index: Mapping[str, int] | None = None) -> NDArr
     place = tuple((index or {}).get(name, slice(None)) for name in variable.dimensions)
     try:
         values = read_values(variable, place or ...)
-    except RuntimeError as error:
+    except (RuntimeError, TypeError, ValueError) as error:  # damage, or packing that is not a number
         raise InputError(f"cannot read {variable.name} of {variable.group().filepath()}: {error}") from None
     if variable.dtype == np.int64:  # times in nanoseconds pass any such limit
         return values

@@ -168,6 +168,14 @@ def test_volume_is_linear_in_time_so_open_water_does_not_thin_the_floes(tmp_path
     assert_allclose(ice.at(date("2016-02-28T12:00")).thickness, (0.1 * 1 + 0.2 * 2) / 0.3)
 
 
+def test_an_undeclared_fill_does_not_blend_into_a_thickness(tmp_path):
+    files = [
+        uniform_ice(tmp_path / f"{day}.nc", 0.5, metres, time=("", day, {"units": "days since 2016-01-01"}))
+        for day, metres in enumerate([1, 999])
+    ]
+    assert np.isnan(read_ice(files).at(date("2016-01-01T00:10")).thickness).all()
+
+
 def test_daily_files_make_one_series_in_any_order(tmp_path):
     for name, day in zip("abc", (2, 0, 1), strict=True):
         uniform_ice(tmp_path / f"{name}.nc", day / 4, time=("", day, {"units": "days since 2016-01-01"}))
@@ -217,6 +225,7 @@ def test_values_on_nodes_with_the_mesh_in_another_file(tmp_path):
             "a, b",
         ),
         ({"time": ("", 1, {"units": "days since yesterday"})}, "cannot read time"),
+        ({"siconc": ("lat lon", ONES, {"scale_factor": "none"})}, "cannot read siconc"),
     ],
 )
 def test_what_cannot_be_read_gets_a_message(tmp_path, variables, cause):

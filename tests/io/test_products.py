@@ -207,3 +207,8 @@ def test_a_monthly_mean_of_mpas_holds_for_its_month(tmp_path):
         timeMonthly_avg_iceAreaCell=("Time nCells", [[0.2, 0.2], [0.4, 0.4]]),
     )
     assert_allclose(ice_on(read_ice([path], IceOptions(thickness=1)), "2016-01-31").concentration, 0.2)
+
+
+def test_a_mask_of_the_ice_is_no_land_mask(tmp_path):
+    path = uniform_ice(tmp_path / "ice.nc", mask=("lat lon", np.eye(2, 3), {"long_name": "Sea ice mask"}))
+    assert read_grid(path).sea.all()
