@@ -1,5 +1,7 @@
 import gzip
 import json
+import re
+import shutil
 
 import numpy as np
 import pytest
@@ -92,22 +94,19 @@ def test_ww3_text_of_several_stations_that_move(tmp_path):
     assert efth.site_name[3] == "O'Hare 3"
 
 
-def test_swan_text_stationary_cartesian_in_joules_with_land_and_wrapped_lines(tmp_path):
-    counts = np.rint(swell().values * 1025 * 9.81 / 0.01).astype(int).reshape(-1, 12)
-    lines = [
-        "SWAN   1",
-        "$ Tromsø",
-        "LOCATIONS",
-        "3",
-        "0 0",
-        "500 0",
-        "900 50",
-        "RFREQ",
-        "8",
-        *FREQUENCIES,
-    ]
-    lines += ["CDIR", "24", *(270 - DIRECTIONS), "QUANT", "1", "EnDens", "J/m2/Hz/degr", "-99"]
-    lines += ["NODATA", "FACTOR", "0.01", *(" ".join(map(str, row)) for row in counts), "ZERO"]
+@pytest.mark.parametrize(
+    ("quantity", "unit", "per_variance"),
+    [
+        ("EnDens", "J/m2/Hz/degr", 1025 * 9.81),
+        ("AcDens", "m2s/Hz/deg", 1 / (2 * np.pi * FREQUENCIES[:, None])),
+    ],
+    ids=["energy", "action"],
+)
+def test_swan_text_stationary_cartesian_with_land_and_wrapped_lines(quantity, unit, per_variance, tmp_path):
+    counts = np.rint(swell().values * per_variance / 1e-7).astype(int).reshape(-1, 12)
+    lines = ["SWAN   1", "$ Tromsø", "LOCATIONS", "3", "0 0", "500 0", "900 50", "RFREQ", "8", *FREQUENCIES]
+    lines += ["CDIR", "24", *(270 - DIRECTIONS), "QUANT", "1", quantity, unit, "-99"]
+    lines += ["NODATA", "FACTOR", "1E-7", *(" ".join(map(str, row)) for row in counts), "ZERO"]
     (tmp_path / "a").write_text("\n".join(map(str, lines)), "latin-1")
     efth = read(tmp_path / "a")
     assert efth.dims == ("site", "freq", "dir") and "lon" not in efth.coords
@@ -128,13 +127,12 @@ def test_swan_netcdf_cartesian_and_scaled(tmp_path):
     agrees(read(path))
 
 
-def test_wwm_action_density(tmp_path):
+def test_wwm_action_density_over_cartesian_directions(tmp_path):
     sigma = 2 * np.pi * FREQUENCIES
     action = (("ocean_time", "nbstation", "nfreq", "ndir"), PER_RADIAN / (2 * np.pi * sigma[:, None]))
-    axes = {"SPSIG": ("nfreq", sigma), "SPDIR": ("ndir", np.radians(DIRECTIONS)), "ocean_time": TIMES}
+    axes = {"SPSIG": ("nfreq", sigma), "SPDIR": ("ndir", np.radians(270 - DIRECTIONS)), "ocean_time": TIMES}
     xr.Dataset({"AC": action, **axes}).to_netcdf(tmp_path / "a")
-    with pytest.warns(BandmoduleWarning, match="--convention"):
-        agrees(read(tmp_path / "a"))
+    agrees(read(tmp_path / "a"))
 
 
 def test_era5_with_some_of_its_frequencies_and_land(tmp_path):
@@ -184,6 +182,10 @@ def test_a_sector_is_padded_and_a_repeated_end_dropped(tmp_path):
     agrees(
         read(model_file(tmp_path / "b", values=PER_RADIAN[..., ring], directions=180.0 + 15 * np.arange(25)))
     )
+
+
+def test_radians_past_a_full_turn_are_no_sector(tmp_path):
+    agrees(read(model_file(tmp_path / "a", directions=np.radians(DIRECTIONS + 180))))
 
 
 def table(rows, separator=" "):
@@ -268,6 +270,10 @@ def buoy_files(folder):
 def buoys(tmp_path_factory):
     folder = tmp_path_factory.mktemp("buoys")
     buoy_files(folder)
+    ww3_text(folder / "ww3")
+    DATASET.spec.to_swan(str(folder / "swan"))
+    DATASET.spec.to_json(str(folder / "json"))
+    DATASET.spec.to_octopus(str(folder / "octopus"))
     return folder
 
 
@@ -301,6 +307,52 @@ def test_ndbc_archives_hold_hundredths_and_999(buoys):
     assert text[1].isnull().all()
 
 
+def test_ndbc_years_of_two_digits(buoys, tmp_path):
+    for path in buoys.glob("41010*"):
+        (tmp_path / path.name).write_text(path.read_text().replace("\n2019", "\n96"))
+    assert (read(tmp_path / "41010w2019.txt").time.dt.year == 1996).all()
+
+
+def test_awac_has_its_stated_frequencies_and_no_values_of_minus_nine(buoys, tmp_path):
+    text = (buoys / "awac").read_text()
+    no_moments = re.sub(r"(?m)^(\$PNORF.*),.*,.*$", r"\1,-9.0000,-9.0000*0B", text)
+    no_height = text.replace("000000", "010000").replace(",2.0,", ",-9.00,")
+    (tmp_path / "a").write_text(no_moments + no_height)
+    first, second = read(tmp_path / "a")
+    assert_allclose(first.freq, 0.1 + 0.01 * np.arange(40))
+    assert_allclose(first[-2], first[1].mean())
+    assert second.isnull().all()
+
+
+def test_a_spotter_without_a_fix_has_no_position(buoys, tmp_path):
+    (tmp_path / "a").write_text((buoys / "spotter_csv").read_text().replace(",70.0,", ",-,"))
+    efth = read(tmp_path / "a")
+    assert np.isnan(efth.lat.values) and efth.lon == 5
+
+
+SAVED = {
+    "notepad": lambda text: text.replace("\n", " \r\n").encode("utf-8-sig"),
+    "powershell": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "old mac, gzipped": lambda text: gzip.compress(text.replace("\n", "\r").encode()),
+    "web page": lambda text: text.replace(" ", "\N{NO-BREAK SPACE}").encode(),
+    "code page": lambda text: text.replace("REPORT", "REPORT Tromsø").encode("cp1252"),
+}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("swan", "ww3", "json", "octopus", "triaxys", "obscape", "buoy}2024-09-09T01h15Z.spt"),
+        *("spotter_json", "spotter_csv", "funwave", "funwave_new", "awac", "41010w2019.txt"),
+    ],
+)
+def test_text_is_read_however_it_was_saved(buoys, name, tmp_path):
+    path, expected = shutil.copytree(buoys, tmp_path / "copy") / name, read(buoys / name)
+    for save in SAVED.values():
+        path.write_bytes(save((buoys / name).read_text()))
+        xr.testing.assert_identical(read(path), expected)
+
+
 @pytest.mark.parametrize("writer", ["swan", "ww3", "json", "text"])
 def test_a_file_cut_short_gets_a_message(writer, tmp_path):
     path = tmp_path / "a"
@@ -316,7 +368,9 @@ def test_other_files_get_a_message(tmp_path):
     (tmp_path / "words").write_text("no waves here")
     DATASET.sum("dir").to_netcdf(tmp_path / "one")
     DATASET.drop_isel(dir=[3, 9]).to_netcdf(tmp_path / "uneven")
+    (tmp_path / "zipped").write_bytes(gzip.compress((tmp_path / "one").read_bytes()))
     for name, options, cause in (
+        ("zipped", {}, "gunzip"),
         ("absent", {}, "No such file"),
         ("", {}, "directory"),
         ("words", {}, "--format"),

@@ -28,7 +28,7 @@ _PER_RADIAN = "m2 s rad-1"
 _LAYOUTS = {
     "era5": (("d2fd",), f"log10({_PER_RADIAN})", "going_to"),
     "ncswan": (("density",), _PER_RADIAN, "coming_from"),
-    "wwm": (("AC",), DENSITY_UNITS, "coming_from"),
+    "wwm": (("AC",), "m2 s rad-2", "cartesian"),
     "ndbc": (("spectral_wave_density", "waveEnergyDensity"), DENSITY_UNITS, "coming_from"),
     "ww3": (("efth",), _PER_RADIAN, "going_to"),
     "wavespectra": (
@@ -191,13 +191,9 @@ def read_arrays(
     renamed, dataset = "dir" not in dataset.dims, _renamed(dataset)
     name = _choose(dataset, layout, variable, path)
     _, units, convention = _LAYOUTS[layout]
-    if layout == "wwm":
+    if layout == "wwm":  # action density; its axes are the model's own, in radians from east
         dataset = dataset.assign_coords(freq=dataset.SPSIG.values / (2 * np.pi), dir=dataset.SPDIR.values)
-        action = from_dataset(dataset, name, "m2 s rad-2", convention)
-        doubt = (
-            "WWM's directions are taken as coming-from, as wavespectra does; give --convention to settle it"
-        )
-        return layout, replace(_scaled(action, dataset.SPSIG.variable), doubt=doubt)
+        return layout, _scaled(from_dataset(dataset, name, units, convention), dataset.SPSIG.variable)
     if not {"freq", "dir"} <= set(dataset.variables):
         raise InputError(f"{path} does not give the values of its frequencies and directions")
     if layout == "era5":  # its units are those of the density, not of the logarithm that is stored

@@ -4,24 +4,24 @@ import re
 from pathlib import Path
 
 from bandmodule.errors import InputError
-from bandmodule.io.netcdf import is_netcdf
-from bandmodule.io.spectra.stored import open_bytes
+from bandmodule.io.netcdf import first_bytes, is_netcdf
+from bandmodule.io.spectra.text import start_of
 
-# By the names of wavespectra's readers: what each is, and a pattern in the first bytes of its files.
+# By the names of wavespectra's readers: what each is, and a pattern in the first lines of its files.
 _MARKED = {
-    "swan": ("SWAN text", rb"\A\s*SWAN\s"),
-    "ww3_station": ("WAVEWATCH III text", rb"\A\s*'WAVEWATCH III SPECTRA'"),
-    "xwaves": ("XWaves MATLAB file", rb"\AMATLAB 5"),
-    "octopus": ("Octopus text", rb"\A.*\nnfreqs\s*,"),
-    "triaxys": ("TRIAXYS buoy report", rb"TRIAXYS BUOY"),
-    "awac": ("Nortek AWAC sentences", rb"(?m)^\$PNOR"),
-    "obscape": ("Obscape buoy table", rb"# *Rows \[Hz\]"),
-    "ndbc_ascii": ("NDBC text", rb"\A#?YY(YY)?\s+MM\s+DD\s+hh"),
-    "json": ("wavespectra JSON", rb'\A\s*\{\s*"(coords|attrs|dims|data_vars)"'),
-    "spotter": ("Spotter buoy data", rb'\A.*Epoch Time|\A\s*\{[\s\S]*"(spotterId|waves|frequencyData)"'),
-    "datawell": ("Datawell buoy spectrum", rb"\A([ \t]*[-+.\deE]+\s*?\n){12}[^,\n]+(,[^,\n]+){5}"),
-    "funwave": ("FUNWAVE spectrum", rb"\A\s*\d+[ \t]+\d+[^\d\n]*\n\s*[\d.]+[^\d\n]*\n"),
-    "funwave_new": ("FUNWAVE wave components", rb"\A\s*\d+[^\d\n]*\n\s*[\d.]+[^\d\n]*\n"),
+    "swan": ("SWAN text", r"\A\s*SWAN\s"),
+    "ww3_station": ("WAVEWATCH III text", r"\A\s*'WAVEWATCH III SPECTRA'"),
+    "xwaves": ("XWaves MATLAB file", r"\AMATLAB 5"),
+    "octopus": ("Octopus text", r"\A.*\nnfreqs\s*,"),
+    "triaxys": ("TRIAXYS buoy report", r"TRIAXYS BUOY"),
+    "awac": ("Nortek AWAC sentences", r"(?m)^\$PNOR"),
+    "obscape": ("Obscape buoy table", r"# *Rows \[Hz\]"),
+    "ndbc_ascii": ("NDBC text", r"\A#?YY(YY)?\s+MM\s+DD\s+hh"),
+    "json": ("wavespectra JSON", r'\A\s*\{\s*"(coords|attrs|dims|data_vars)"'),
+    "spotter": ("Spotter buoy data", r'\A.*Epoch Time|\A\s*\{[\s\S]*"(spotterId|waves|frequencyData)"'),
+    "datawell": ("Datawell buoy spectrum", r"\A([ \t]*[-+.\deE]+\s*?\n){12}[^,\n]+(,[^,\n]+){5}"),
+    "funwave": ("FUNWAVE spectrum", r"\A\s*\d+[ \t]+\d+[^\d\n]*\n\s*[\d.]+[^\d\n]*\n"),
+    "funwave_new": ("FUNWAVE wave components", r"\A\s*\d+[^\d\n]*\n\s*[\d.]+[^\d\n]*\n"),
 }
 # Layouts of NetCDF and Zarr, which are told apart by their variables.
 LAYOUTS = {
@@ -40,14 +40,15 @@ def detect(path: Path) -> str:
     """The name of a file's format; ``"netcdf"`` stands for all of ``LAYOUTS``."""
     if path.is_dir() and any((path / name).exists() for name in (".zgroup", "zarr.json")):
         return "netcdf"
-    with open_bytes(path) as file:
-        start = file.read(1 << 14)
-    if is_netcdf(start):
+    if is_netcdf(first_bytes(path, 8)):
         return "netcdf"
+    start, text = start_of(path)
+    if is_netcdf(start):
+        raise InputError(f"{path} is gzipped NetCDF; unpack it with gunzip")
     if start.startswith(b"GRIB"):
         raise InputError(f"{path} is GRIB; convert it with ecCodes' grib_to_netcdf")
     for name, (_, pattern) in _MARKED.items():
-        if re.search(pattern, start.removeprefix(b"\xef\xbb\xbf")):
+        if re.search(pattern, text):
             return name
     raise InputError(
         f"{path} holds no spectra in a known format; if it should, give --format: {', '.join(FORMATS)}"

@@ -66,7 +66,7 @@ def _blaming(path: Path, described: str) -> Iterator[None]:
 
 def _rest_of_circle(directions: NDArray[np.float64]) -> NDArray[np.float64]:
     """The directions that an evenly spaced sector lacks, in its own units; none for any other set."""
-    circle = 2 * np.pi if np.abs(directions).max() <= 2 * np.pi + 0.02 else 360.0
+    circle = 2 * np.pi if np.ptp(directions) <= 2 * np.pi + 0.02 else 360.0  # the span tells the units
     ordered = np.sort(directions % circle)
     gaps = np.diff(ordered, append=ordered[0] + circle)
     others = np.delete(gaps, gaps.argmax())
@@ -162,8 +162,6 @@ def read_spectra(
                 stored = _RECORDS[name](path, stack) if name in _RECORDS else read_whole(path, name)
         if 0 in stored.sizes.values():
             raise InputError(f"{path} holds no spectra: one of its dimensions is empty")
-        if stored.doubt and not convention:
-            warnings.warn(stored.doubt, BandmoduleWarning, stacklevel=3)
         given = {"convention": convention, "units": units}
         remarks = [remark for remark in stored.remarks if not given.get(remark.split()[0])]
         remarks += [f"{key} as given" for key, value in given.items() if value]
@@ -176,7 +174,8 @@ def read_spectra(
         if not units:
             raise InputError(f"{path} does not give the units of its spectra; give --units, as 'm2 s rad-1'")
         convention = choose("the direction convention", convention, CONVENTIONS)
-        efth = _converted(stored, convention, units, path, FORMATS[name])
+        with _blaming(path, FORMATS[name]):
+            efth = _converted(stored, convention, units, path, FORMATS[name])
         shape = " × ".join(f"{size} {dim}" for dim, size in efth.sizes.items())
         detected = f"{FORMATS[name]}, {shape}; directions {convention.replace('_', '-')}; density in {units}"
         yield Spectra(efth, detected + (f" ({', '.join(remarks)})" if remarks else ""))

@@ -8,6 +8,7 @@ import re
 from array import array
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from io import BufferedIOBase
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,7 +21,8 @@ from wavespectra.core.swan import SwanSpecFile
 
 from bandmodule.errors import InputError
 from bandmodule.io.cf import DENSITY_UNITS
-from bandmodule.io.spectra.stored import Region, Stored, open_bytes, time_if_moving
+from bandmodule.io.spectra.stored import Region, Stored, time_if_moving
+from bandmodule.io.spectra.text import open_lines
 
 _DATE = re.compile(rb"\s*(\d{4})(\d\d)(\d\d)[. ](\d\d)(\d\d)(\d\d)(?!\S)")
 _LOST_EXPONENT = re.compile(rb"(?<=\d)(?=[-+]\d{3}\b)")  # Fortran writes 0.1E-100 as 0.1-100
@@ -34,7 +36,9 @@ def _numbers(text: bytes) -> NDArray[np.float64]:
         return np.array(_LOST_EXPONENT.sub(b"E", text).split(), dtype=float)
 
 
-def _index(file: Any, marks: tuple[bytes, ...]) -> tuple[NDArray[np.int64], NDArray[np.datetime64]]:
+def _index(
+    file: BufferedIOBase, marks: tuple[bytes, ...]
+) -> tuple[NDArray[np.int64], NDArray[np.datetime64]]:
     """The start and end of each record that begins with one of ``marks``, and the dates between them."""
     starts, ends, dates = array("q"), array("q"), array("q")
     at = file.tell()
@@ -55,30 +59,35 @@ def _index(file: Any, marks: tuple[bytes, ...]) -> tuple[NDArray[np.int64], NDAr
 
 
 def _records(
-    path: Path, file: Any, spans: NDArray[np.int64], sizes: dict[str, int], parse: Callable[[bytes], Any]
+    path: Path,
+    file: BufferedIOBase,
+    spans: NDArray[np.int64],
+    sizes: dict[str, int],
+    parse: Callable[[bytes], Any],
 ) -> Callable[[Region], NDArray[np.float64]]:
     if len(spans) != np.prod(list(sizes.values())) or not len(spans):
         expected = " × ".join(f"{size} {dim}s" for dim, size in sizes.items())
         raise InputError(f"{path} is cut short or damaged: it has {len(spans)} spectra for {expected}")
-    spans = spans.reshape(*sizes.values(), 2)
+    numbers = np.arange(len(spans)).reshape(*sizes.values())
 
-    def one(start: int, end: int) -> Any:
+    def one(number: int) -> Any:
+        start, end = spans[number]
         file.seek(start)
         try:
-            return parse(file.read(end - start).rstrip(b"\x1a"))
+            return parse(file.read(end - start).rstrip(b"\x1a\n"))  # DOS marks the end of a file
         except ValueError as error:
-            raise InputError(f"{path} is cut short or damaged after byte {start}: {error}") from None
+            raise InputError(f"{path} is cut short or damaged in spectrum {number + 1}: {error}") from None
 
     def read(region: Region) -> NDArray[np.float64]:
-        wanted = spans[tuple(region[dim] for dim in sizes)]
-        spectra = np.array([one(*span) for span in wanted.reshape(-1, 2)])
-        return spectra.reshape(*wanted.shape[:-1], *spectra.shape[1:])
+        wanted = numbers[tuple(region[dim] for dim in sizes)]
+        spectra = np.array([one(number) for number in wanted.ravel().tolist()])
+        return spectra.reshape(*wanted.shape, *spectra.shape[1:])
 
-    one(*spans.reshape(-1, 2)[-1])  # an unfinished file is refused before any work
+    one(len(spans) - 1)  # an unfinished file is refused before any work
     return read
 
 
-def _swan_header(path: Path, file: Any) -> tuple[SwanSpecFile, set[bytes]]:
+def _swan_header(path: Path, file: BufferedIOBase) -> tuple[SwanSpecFile, set[bytes]]:
     """The header and its keywords. wavespectra is not shown the comments, which may be in any encoding."""
     lines = []
     for line in file:
@@ -99,11 +108,11 @@ def _swan_header(path: Path, file: Any) -> tuple[SwanSpecFile, set[bytes]]:
 
 def read_swan(path: Path, stack: ExitStack) -> Stored:
     """A SWAN spectral file; its points stay in the file's order."""
-    file = stack.enter_context(open_bytes(path))
+    file = stack.enter_context(open_lines(path))
     header, words = _swan_header(path, file)
     frequencies, directions = header.freqs, np.array(header.ndir or header.cdir, dtype=float)
     scale = np.full((frequencies.size, 1), 1 / header.units_factor)
-    if b"AcDens" in words:
+    if b"AcDens" in words:  # a hot file: the variance density over the angular frequency
         scale *= 2 * np.pi * frequencies[:, None]
 
     def parse(record: bytes) -> NDArray[np.float64]:
@@ -128,7 +137,7 @@ def read_swan(path: Path, stack: ExitStack) -> Stored:
 
 def read_ww3_station(path: Path, stack: ExitStack) -> Stored:
     """WAVEWATCH III's transfer file, of any number of stations, which may move."""
-    file = stack.enter_context(open_bytes(path))
+    file = stack.enter_context(open_lines(path))
     n_freq, n_dir, n_site = map(int, next(line for line in file if line.strip()).split(b"'")[2].split())
     words = (word for line in iter(file.readline, b"") for word in line.split())
     axes = np.array(list(islice(words, n_freq + n_dir)), dtype=float).reshape(n_freq + n_dir)

@@ -1,17 +1,12 @@
 """Spectra as a file holds them, before anything is converted."""
 
-import gzip
-import io
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
-
-from bandmodule.io.netcdf import first_bytes
 
 Region = dict[Any, slice]
 
@@ -27,12 +22,6 @@ class Stored:
     convention: str | None  # None if neither the file nor its format tells
     dtype: DTypeLike = np.float64
     remarks: tuple[str, ...] = ()  # for the user
-    doubt: str | None = None  # a warning, unless the user gives the convention
-
-
-def open_bytes(path: Path) -> io.BufferedIOBase:
-    """A file that may be gzipped."""
-    return gzip.open(path) if first_bytes(path, 2) == b"\x1f\x8b" else path.open("rb")
 
 
 def time_if_moving(position: xr.Variable) -> xr.Variable:
