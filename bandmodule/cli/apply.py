@@ -22,9 +22,11 @@ from bandmodule.errors import InputError
 from bandmodule.files import check_writable
 from bandmodule.io.blocks import regions
 from bandmodule.io.spectra import FORMATS, Spectra, read_spectra
-from bandmodule.io.writer import streamed
+from bandmodule.io.writer import Writer, streamed
 from bandmodule.labelled.cellwise import transform
 from bandmodule.table.file import open_table
+
+_Ice = Callable[[dict[Any, slice]], dict[str, Any]]  # a region of the spectra -> the ice of ``transform``
 
 _BLOCK = 1 << 18  # densities read at a time
 _DEFAULT_WIDTH = 1000.0  # m
@@ -85,8 +87,7 @@ def _dissipation(text: str) -> str | tuple[float, ...]:
         return text
 
 
-def _ice(arguments: argparse.Namespace, spectra: Spectra) -> Callable[[dict[Any, slice]], dict[str, Any]]:
-    """What gives the ice arguments of ``transform`` for a region of the spectra."""
+def _ice(arguments: argparse.Namespace, spectra: Spectra) -> _Ice:
     if matched := match_ice(arguments, spectra.efth):
         print(f"ice: {matched.detected}")
         return matched.fields
@@ -151,6 +152,24 @@ def _each_warning_once() -> Iterator[None]:
         yield
 
 
+def _write_blocks(writer: Writer, efth: xr.DataArray, ice: _Ice, options: dict[str, Any]) -> Counter[str]:
+    """Returns how many spectra have each flag."""
+    *cells, rows, columns = efth.shape
+    sizes = dict(zip(efth.dims[:-2], cells, strict=True))
+    flagged: Counter[str] = Counter()
+    with progress(math.prod(cells), "apply", "spectra") as advance:
+        for region in regions(sizes, max(1, _BLOCK // (rows * columns))):
+            fields = _through(efth.isel(region).compute(), ice(region), **options)
+            for name, field in fields.items():
+                if name not in writer.dims:
+                    writer.add(name, [str(dim) for dim in field.dims], field.dtype)
+                writer.write(name, field.values, region)
+            flags = fields["flags"].values
+            flagged.update({name: np.count_nonzero(flags & bit) for name, bit in Flag.__members__.items()})
+            advance(flags.size)
+    return flagged
+
+
 def execute(arguments: argparse.Namespace) -> None:
     check_writable(arguments.output, (arguments.spectra, arguments.table, *ice_paths(arguments)))
     physics = Physics(_dissipation(arguments.dissipation))
@@ -163,33 +182,16 @@ def execute(arguments: argparse.Namespace) -> None:
     with read_spectra(arguments.spectra, *overrides) as spectra, _each_warning_once():
         print(f"spectra: {spectra.detected}")
         ice = _ice(arguments, spectra)
-        *cells, rows, columns = spectra.efth.shape
-        sizes = dict(zip(spectra.efth.dims[:-2], cells, strict=True))
-        coordinates = _coordinates(spectra.efth)
         described = {
             "input": f"{arguments.spectra.name!a}: {spectra.detected}",
             "table": ascii(arguments.table.name) if arguments.table else "shipped",
             "dissipation": str(physics.dissipation),
         }
-        flagged: Counter[str] = Counter()
-        with (
-            streamed(
-                arguments.output, coordinates, "Wave spectra through a band of ice", **described
-            ) as writer,
-            progress(math.prod(cells), "apply", "spectra") as advance,
-        ):
-            for region in regions(sizes, max(1, _BLOCK // (rows * columns))):
-                fields = _through(spectra.efth.isel(region).compute(), ice(region), **options)
-                for name, field in fields.items():
-                    if name not in writer.dims:
-                        writer.add(name, [str(dim) for dim in field.dims], field.dtype)
-                    writer.write(name, field.values, region)
-                flags = fields["flags"].values
-                flagged.update(
-                    {name: np.count_nonzero(flags & bit) for name, bit in Flag.__members__.items()}
-                )
-                advance(flags.size)
+        coordinates = _coordinates(spectra.efth)
+        with streamed(
+            arguments.output, coordinates, "Wave spectra through a band of ice", **described
+        ) as writer:
+            flagged = _write_blocks(writer, spectra.efth, ice, options)
     counts = ", ".join(f"{count} {name.lower()}" for name, count in flagged.items() if count)
-    print(
-        f"wrote {arguments.output}: {math.prod(cells)} spectra" + (f"; flagged: {counts}" if counts else "")
-    )
+    total = math.prod(spectra.efth.shape[:-2])
+    print(f"wrote {arguments.output}: {total} spectra" + (f"; flagged: {counts}" if counts else ""))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.ice import DEFAULT_DIAMETER
 from bandmodule.cli.forcing import Forcing
+from bandmodule.cli.ice_options import ICE_EDGE
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.ice import IceSeries
 from bandmodule.io.ice_file import IceFields
@@ -22,8 +23,6 @@ from bandmodule.settings import Section
 from bandmodule_bmi.config import Config
 
 Fields = Mapping[str, NDArray[Any]]
-
-_ICE_EDGE = 0.15  # the concentration at which charts draw it
 
 
 @dataclass(frozen=True)
@@ -57,11 +56,11 @@ class Feeder:
         else:
             self.waves(fields["incoming"], time)
         if self.rim.size and (ice.concentration == 0).any():
-            fields["incoming"][self.rim[ice.concentration[self.rim] >= _ICE_EDGE]] = 0
+            fields["incoming"][self.rim[ice.concentration[self.rim] >= ICE_EDGE]] = 0
 
 
-def _finite(section: Section, key: str, default: float, least: float = -np.inf) -> float:
-    value = section.number(key, default)
+def _finite(section: Section, key: str, least: float = -np.inf) -> float:
+    value = section.number(key)
     if not np.isfinite(value) or value < least:
         raise section.error(key, "must be a finite number" + ("" if least < 0 else " from zero up"))
     return value
@@ -71,12 +70,9 @@ def _constant_ice(forcing: Forcing, config: Config) -> Callable[[float], IceFiel
     share = np.ones(config.grid.size)
     if "edge" in forcing.section:
         edge = forcing.section.section("edge").allow("bearing", "offset", "ramp")
-        shape = (
-            _finite(edge, "bearing", edge.number("bearing")),
-            _finite(edge, "offset", 0),
-            _finite(edge, "ramp", 0, 0),
-        )
-        share = ice_edge(config.grid, *shape)
+        offset = _finite(edge, "offset") if "offset" in edge else 0.0
+        ramp = _finite(edge, "ramp", least=0) if "ramp" in edge else 0.0
+        share = ice_edge(config.grid, _finite(edge, "bearing"), offset, ramp)
     concentration, thickness = (forcing.section.number(key) for key in ("concentration", "thickness"))
     ice = IceFields(concentration * share, np.where(share > 0, thickness, 0.0), None)
     return lambda time: ice
@@ -128,7 +124,7 @@ def _waves(forcing: Forcing, config: Config, start: float) -> Callable[[NDArray[
             warnings.warn(text, BandmoduleWarning, stacklevel=2)
         return lambda incoming, time: np.copyto(incoming, waves.spectrum(time, bins))
     site = section.integer("spectra_site") if "spectra_site" in section else None
-    reach = _finite(section, "spectra_reach", 0, 0) if "spectra_reach" in section else None
+    reach = _finite(section, "spectra_reach", least=0) if "spectra_reach" in section else None
     spectra = spectra_on_grid(waves.efth, config.grid, bins, site, reach)
     return lambda incoming, time: spectra.fill(incoming, start + time)
 
@@ -163,7 +159,7 @@ def make_feeder(forcing: Forcing, config: Config, times: Floats) -> Feeder:
             raise section.error(key, f"belongs to {mode} mode")
     _check_span(forcing, start + times)
     constants = {
-        key: _finite(section, key, 0, least)
+        key: _finite(section, key, least)
         for key, least in (("width", 0), ("normal", -np.inf))
         if key in section
     }

@@ -1,6 +1,7 @@
 """The [forcing] section of a run: where its ice and its waves come from."""
 
 import math
+import re
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,6 @@ from bandmodule.cli.ice_options import FILE_OPTIONS, VALUES, options_of
 from bandmodule.errors import InputError
 from bandmodule.io.grid import has_sizes
 from bandmodule.io.ice import IceSeries, matching_files, read_ice
-from bandmodule.io.ice_file import IceOptions
 from bandmodule.io.idealised import ISOTROPIC_SPREAD, ParametricSea
 from bandmodule.io.spectra import FORMATS, Spectra, read_spectra
 from bandmodule.io.spectra_on_grid import bins_of, grid_of, timeline_of
@@ -36,11 +36,10 @@ _UNDATED_START = 946_684_800.0  # 2000-01-01
 
 @dataclass(frozen=True, eq=False)
 class Forcing:
-    """What [forcing] names, opened. ``ice`` is None for constant ice, which ``options`` then gives."""
+    """What [forcing] names, opened. ``ice`` is None for constant ice."""
 
     section: Section
     ice: IceSeries | None
-    options: IceOptions
     waves: Spectra | ParametricSea
     paths: tuple[Path, ...]
 
@@ -63,7 +62,8 @@ class Forcing:
             return parse_date(f"{self.section.source}: forcing.start", self.section.values["start"])
         if changing := self.changing:
             return max(timeline.starts[0] for timeline in changing.values())
-        return [_UNDATED_START, *(timeline.times[0] for timeline in self.timelines.values())][-1]
+        lone = self.timelines.get("spectra") or self.timelines.get("ice")
+        return lone.times[0] if lone else _UNDATED_START
 
     @property
     def end(self) -> float | None:
@@ -118,9 +118,8 @@ def _spectra(section: Section, path: Path, stack: ExitStack) -> Spectra:
     try:
         return stack.enter_context(read_spectra(path, **given))
     except InputError as error:
-        raise InputError(
-            str(error).replace(" --", " forcing.spectra_").replace("(--", "(forcing.spectra_")
-        ) from None
+        as_keys = re.sub(r"--(?=format|convention|units|variable)", "forcing.spectra_", str(error))
+        raise InputError(as_keys) from None
 
 
 def open_forcing(top: Section, stack: ExitStack) -> Forcing:
@@ -147,4 +146,4 @@ def open_forcing(top: Section, stack: ExitStack) -> Forcing:
             raise section.error(key, "is missing; give it, or files in forcing.ice")
     waves = _spectra(section, spectra, stack) if spectra else _sea(section.section("sea"))
     paths = tuple(filter(None, (*files, spectra, options.ice_grid)))
-    return Forcing(section, read_ice(files, options) if files else None, options, waves, paths)
+    return Forcing(section, read_ice(files, options) if files else None, waves, paths)

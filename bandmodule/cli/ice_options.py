@@ -15,6 +15,7 @@ from bandmodule.io.ice_names import THICKNESS_KINDS
 from bandmodule.io.times import parse_date
 from bandmodule.settings import Section, choose
 
+ICE_EDGE = 0.15  # the concentration at which charts draw it
 VALUES = ("concentration", "thickness", "floe_diameter")
 # key: what it takes, and what it does
 FILE_OPTIONS = {

@@ -5,12 +5,14 @@ Only the chosen one is imported.
 """
 
 import argparse
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from importlib import import_module
-from io import StringIO
+from io import StringIO, TextIOWrapper
 from typing import Any
 
 from bandmodule.errors import BandmoduleWarning, InputError
@@ -26,12 +28,13 @@ COMMANDS = {
     "serve": "offer the BMI component over gRPC",
     "compile": "compile the stepping loops ahead of their first use",
 }
+_STREAMING = ("apply", "run")  # their output is a hidden file until it is whole
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bandmodule", description="Ocean waves scattered by ice floes.")
     parser.add_argument("--version", action="version", version=f"bandmodule {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name in words[:1]:
@@ -44,8 +47,23 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         return parser.parse_args(words)
 
 
+@contextmanager
+def _unwinding_on_sigterm(command: str) -> Iterator[None]:
+    """A scheduler ends a job with SIGTERM, which would leave the unfinished output behind."""
+    if command not in _STREAMING or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a mistake of the user's."""
+    if isinstance(sys.stdout, TextIOWrapper):  # not every encoding has ° and ×, or a file's name
+        sys.stdout.reconfigure(errors="replace")
     arguments = _parse(sys.argv[1:] if argv is None else argv)
     show_other = warnings.showwarning
 
@@ -55,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             show_other(message, category, *place, **options)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _unwinding_on_sigterm(arguments.command):
         warnings.showwarning = show
         try:
             return arguments.execute(arguments) or 0

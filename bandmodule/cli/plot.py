@@ -39,9 +39,7 @@ def _draw_output(figure: Figure, output: xr.Dataset, path: Path, time: int | Non
         raise InputError(f"{path} holds no times")
     if time is not None and not -count <= time < count:
         raise InputError(f"--time must be from 0 to {count - 1} for {path}, not {time}")
-    if {"incoming", "transmitted", "reflected", "hs_incoming", "hs_transmitted", "hs_reflected"} <= set(
-        output
-    ):
+    if all(name in output and f"hs_{name}" in output for name in ("incoming", "transmitted", "reflected")):
         return draw_spectra(figure, output, time)
     if set(MAPPED) & set(output):
         return draw_maps(figure, output.isel(time=-1 if time is None else time, missing_dims="ignore"))

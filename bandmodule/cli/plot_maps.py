@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.flags import Flag
 from bandmodule.cells.geometry import offsets
+from bandmodule.cli.ice_options import ICE_EDGE
 from bandmodule.errors import InputError
 from bandmodule.io.geometry import unit_vectors
 
@@ -25,7 +26,6 @@ MAPPED = {
     "concentration": ("ice concentration", "Blues_r"),
     "mean_period": ("mean period (s)", "viridis"),
 }
-_ICE_EDGE = 0.15  # the concentration at which charts draw it
 _FARTHEST = 12e6  # m from the centre, beyond which a map about one point is too distorted
 
 
@@ -110,8 +110,8 @@ def draw_map(
         _paint(panel, x, y, np.where(land, 1.0, np.nan), cmap=ListedColormap(["0.7"]), norm=Normalize(0, 1))
     if "concentration" in record and field.ndim == 2 and min(field.shape) > 1:
         cover = np.ma.masked_invalid(np.where(land, np.nan, record["concentration"].values))
-        if cover.count() and cover.min() < _ICE_EDGE < cover.max():
-            panel.contour(x, y, cover, [_ICE_EDGE], colors="deepskyblue", linewidths=0.9)
+        if cover.count() and cover.min() < ICE_EDGE < cover.max():
+            panel.contour(x, y, cover, [ICE_EDGE], colors="deepskyblue", linewidths=0.9)
     panel.set(title=label, xlabel=x_label, ylabel=y_label)
     if x_label.startswith(("x (", "km")) and 0.2 * np.ptp(x) < np.ptp(y) < 5 * np.ptp(x):
         panel.set_aspect(1)
@@ -123,9 +123,8 @@ def draw_map(
 
 def draw_maps(figure: Figure, record: xr.Dataset) -> str:
     """Wave height, spread, stress and broken ice, or what else the record holds; returns its time."""
-    names = [name for name in MAPPED if name in record and record[name].ndim in (1, 2) and record[name].size][
-        :4
-    ]
+    drawable = [name for name in MAPPED if name in record and record[name].ndim in (1, 2)]
+    names = [name for name in drawable if record[name].size][:4]
     if not names:
         raise InputError("the file holds no field on a grid or mesh to draw")
     columns, rows = min(len(names), 2), (len(names) + 1) // 2

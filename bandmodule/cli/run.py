@@ -94,6 +94,15 @@ def _schedule(top: Section, config: Config, now: float, forcing: Forcing) -> tup
     return np.union1d(steps[apart], records), records
 
 
+def _check_outputs(top: Section, config: Config, forcing: Forcing, output: Path) -> None:
+    inputs = (top.source, config.table, top.section("grid").path("file"), *forcing.paths)
+    check_writable(output, (*inputs, config.restart_from))
+    if config.restart_to:
+        check_writable(config.restart_to, inputs)
+        if config.restart_to.resolve() == output.resolve():
+            raise top.error("restart.write", "is also the output; choose another name")
+
+
 def _pointers(component: BandBmi, config: Config) -> Fields:
     bins = config.bins.frequencies.size, config.bins.directions.size
     return {
@@ -115,18 +124,14 @@ def run(settings: Path, output: Path) -> str:
     with ExitStack() as stack:
         forcing = open_forcing(top, stack)
         config = _configuration(top, forcing)
-        inputs = (settings, config.table, top.section("grid").path("file"), *forcing.paths)
-        check_writable(output, (*inputs, config.restart_from))
-        if config.restart_to:
-            check_writable(config.restart_to, inputs)
-            if config.restart_to.resolve() == output.resolve():
-                raise top.error("restart.write", "is also the output; choose another name")
+        _check_outputs(top, config, forcing, output)
         component = start(config)
         if config.restart_from and forcing.timelines and "start" not in forcing.section:
             text = (
-                f"the restart's clock is counted from {date_text(forcing.start)}; if the first run began at "
+                f"the restart's clock is counted from {date_text(forcing.start)}; "
+                "if the first run began at another date, give that as forcing.start"
             )
-            warnings.warn(text + "another date, give that as forcing.start", BandmoduleWarning, stacklevel=2)
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
         steps, records = _schedule(top, config, component.get_current_time(), forcing)
         feeder, fields = make_feeder(forcing, config, steps), _pointers(component, config)
         described = json.dumps(top.values, default=str)

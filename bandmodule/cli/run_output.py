@@ -3,8 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from netCDF4 import num2date
+from numpy.typing import NDArray
 
 from bandmodule.cells.bins import CONVENTIONS
 from bandmodule.cells.geometry import Floats
@@ -20,6 +23,16 @@ _COMING_FROM = CONVENTIONS["coming_from"][0]
 _PIECE = 1 << 22  # values of a spectrum converted at a time
 
 
+def _dates(seconds: Floats) -> NDArray[Any]:
+    """Climate models start in the year 1, which CF's standard calendar would take as Julian."""
+    dates = np.round(seconds * 1e3).astype("datetime64[ms]")
+    if dates[0] >= np.datetime64("1583"):
+        return dates
+    return np.asarray(
+        num2date(dates.astype(np.int64), "milliseconds since 1970-01-01", "proleptic_gregorian")
+    )
+
+
 @contextmanager
 def run_output(
     path: Path, config: Config, start: float, times: Floats, with_spectra: bool, settings: str
@@ -27,7 +40,7 @@ def run_output(
     """Start the file of a run whose clock reads 0 at ``start``; yields ``write(fields, record)``."""
     bins, grid = config.bins, config.grid
     places, cell_dims = grid_coordinates(grid)
-    places = places.assign_coords(time=np.round((start + times) * 1e3).astype("datetime64[ms]"))
+    places = places.assign_coords(time=_dates(start + times))
     axes, rows, columns = standard_axes(bins)
     dims = {SCALAR: ("time",), CELLS: ("time", *cell_dims)}
     if with_spectra:
@@ -47,7 +60,7 @@ def run_output(
                 more = {"standard_name": DIRECTION_NAMES["coming_from"]}
             writer.add(one.field, dims[one.grid], np.int32 if one.field == "flags" else config.dtype, **more)
 
-        def write_spectra(name: str, values: np.ndarray, record: int) -> None:
+        def write_spectra(name: str, values: NDArray[Any], record: int) -> None:
             values = values.reshape(*grid.shape, *values.shape[1:])
             count = max(1, _PIECE // values[0].size)
             for first in range(0, len(values), count):

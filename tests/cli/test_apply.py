@@ -1,3 +1,7 @@
+import io
+import signal
+import sys
+
 import numpy as np
 import pytest
 import wavespectra
@@ -101,6 +105,23 @@ def test_a_lone_spectrum_and_the_defaults(tmp_path, capsys):
         out.reflected, transform(SEA[0, 0], 0.6, 1.5, 300, width=1000, normal=240).reflected, atol=1e-9
     )
     assert cf_complaints(tmp_path / "in_out.nc") == []
+
+
+def test_a_terminal_without_the_signs_of_its_messages(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    applied(model_file(tmp_path / "in.nc"))
+    assert b"12 spectra" in sys.stdout.buffer.getvalue()
+
+
+def test_a_terminated_job_leaves_no_unfinished_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(apply, "transform", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
+    before = signal.signal(signal.SIGTERM, signal.SIG_IGN)  # so that a failure does not end pytest
+    try:
+        with pytest.raises(SystemExit, match="143"):
+            applied(model_file(tmp_path / "in.nc"))
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]
 
 
 def test_ice_from_a_file(tmp_path):

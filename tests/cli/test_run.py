@@ -163,6 +163,15 @@ def test_a_series_of_ice_with_no_place_serves_every_cell(run, tmp_path):
     assert_allclose(out.concentration, np.multiply.outer([0.4, 0.6], np.ones((3, 6))))
 
 
+@pytest.mark.filterwarnings("ignore::xarray.SerializationWarning")
+def test_a_climate_models_ice_of_the_year_one(run, tmp_path):
+    days = {"units": "days since 0001-01-01", "calendar": "noleap"}
+    write(tmp_path / "ice.nc", time=("time", [0.0, 1], days), aice=("time", [0.2, 0.6]))
+    out = run(GRID, BINS, TIME, "[forcing]\nice = 'ice.nc'\nthickness = 1\n", SEA)
+    assert str(out.time.values[-1]) == "0001-01-01 00:30:00"
+    assert main(["plot", str(tmp_path / "out.nc"), "-o", str(tmp_path / "out.png")]) == 0
+
+
 def test_gridded_spectra_are_their_own_grid_and_serve_a_part_of_it(run, shared_data):
     path = shared_data / "spectra" / "era5file.nc"
     forcing = f"[time]\nend = 3600\n[forcing]\nconcentration = 0\nthickness = 0\nspectra = '{path}'\n"
