@@ -15,16 +15,16 @@ from bandmodule.ensemble.ranks import is_first, on_first, share
 from bandmodule.errors import InputError
 from bandmodule.memory import require_bytes
 from bandmodule.table.check import Direct, errors, solve_random_point
-from bandmodule.table.config import Point, TableConfig, parse_config
+from bandmodule.table.config import COUNT_LIMITS, Point, TableConfig, parse_config
+from bandmodule.table.cost import solve_bytes
 from bandmodule.table.file import SHIPPED, open_table
-from bandmodule.table.node import solve_bytes
 from bandmodule.table.table import Table
 
 _LIMITS = {
     "points": (1, 100_000),
-    "seed": (0, 2**63 - 1),
+    "seed": COUNT_LIMITS["seed"],
     "tolerance": (0, 1),
-    "max_unknowns": (100, 100_000),
+    "max_unknowns": COUNT_LIMITS["max_unknowns"],
 }
 _FIGURES = {"reflected share": ".1%", "oblique reflected share": ".1%", "transmitted sine": ".3f"}
 _NOTICEABLE = 0.01  # of the flux, reflected

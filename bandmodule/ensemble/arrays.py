@@ -10,7 +10,7 @@ from bandmodule.ensemble.packing import HIGHEST_CONCENTRATION, pack
 from bandmodule.ensemble.sizes import SizeClasses, draw_counts
 from bandmodule.errors import InputError, positive
 from bandmodule.scattering.finite import Band
-from bandmodule.scattering.solution import finite_numbers
+from bandmodule.scattering.inputs import finite_numbers, whole_number
 
 Seed = int | np.random.Generator
 
@@ -123,16 +123,6 @@ def mizex_band(seed: Seed = 0, *, floes: int = 300, concentration: float = 0.8) 
     length = np.pi * np.sum(radii**2) / (concentration * MIZEX_WIDTH)
     x, y = pack(radii, MIZEX_WIDTH, length, rng)
     return Band(x, y - length / 2, radii, MIZEX_THICKNESS)
-
-
-def whole_number(name: str, value: int, least: int, most: int | None = None) -> int:
-    """``value``, refusing all but an integer within the bounds."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise InputError(f"{name} must be an integer, not {value!r:.60}")
-    if value < least or (most is not None and value > most):
-        bounds = f"at least {least}" if most is None else f"from {least} to {most}"
-        raise InputError(f"{name} must be {bounds}, not {value}")
-    return int(value)
 
 
 def _generator(seed: Seed) -> np.random.Generator:

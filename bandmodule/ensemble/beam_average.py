@@ -9,18 +9,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from bandmodule.ensemble.arrays import whole_number
 from bandmodule.ensemble.ranks import share
 from bandmodule.errors import InputError, positive
 from bandmodule.material import Material
 from bandmodule.memory import require_bytes
 from bandmodule.scattering.beam import Beam
 from bandmodule.scattering.finite import Band
-from bandmodule.scattering.solution import finite_numbers
-
-Floats = NDArray[np.float64]
+from bandmodule.scattering.inputs import finite_numbers, whole_number
+from bandmodule.scattering.types import Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +40,17 @@ class EnsembleAverage:
         |A^R|² and |A^T|², 1/rad, with a last axis for ``chi``. The latter includes the unscattered beam.
     """
 
-    period: Floats
-    chi: Floats
+    period: Real
+    chi: Real
     realisations: int
-    reflected: Floats
-    transmitted: Floats
-    reflected_spectrum: Floats
-    transmitted_spectrum: Floats
-    reflected_error: Floats
-    transmitted_error: Floats
-    reflected_spectrum_error: Floats
-    transmitted_spectrum_error: Floats
+    reflected: Real
+    transmitted: Real
+    reflected_spectrum: Real
+    transmitted_spectrum: Real
+    reflected_error: Real
+    transmitted_error: Real
+    reflected_spectrum_error: Real
+    transmitted_spectrum_error: Real
 
 
 def ensemble_average(
@@ -104,7 +102,7 @@ def ensemble_average(
     solves = periods.size * realisations
     require_bytes(solves * (48 * angles.size + 400), f"keeping {solves} spectra", "Ask for fewer")
 
-    def solve(task: int) -> Floats:
+    def solve(task: int) -> Real:
         index, member = divmod(task, realisations)
         band = generator(np.random.default_rng([seed, member]))
         if not isinstance(band, Band):
@@ -119,7 +117,7 @@ def ensemble_average(
     return EnsembleAverage(periods, angles, realisations, *_parts(mean), *_parts(error))
 
 
-def _parts(values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _parts(values: Real) -> tuple[Real, Real, Real, Real]:
     """The two energies, which are plain numbers for one period, and the two spectra."""
     reflected, transmitted = np.split(values[..., 2:], 2, axis=-1)
     return values[..., 0][()], values[..., 1][()], reflected, transmitted

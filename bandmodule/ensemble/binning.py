@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from bandmodule.scattering.types import Real
 
 _BALANCING_STEPS = 500
 
@@ -23,9 +24,9 @@ class Fluxes:
     ensemble mean.
     """
 
-    sines: NDArray[np.float64]  # ascending
-    reflection: NDArray[np.float64]
-    transmission: NDArray[np.float64]
+    sines: Real  # ascending
+    reflection: Real
+    transmission: Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,9 @@ class Kernels:
     It is measured above the diffuse level, so where there is little mirror, noise can make it negative.
     """
 
-    reflection: NDArray[np.float64]
-    transmission: NDArray[np.float64]
-    specular: NDArray[np.float64]
+    reflection: Real
+    transmission: Real
+    specular: Real
 
 
 def bin_fluxes(realisations: Sequence[Fluxes], bins: int) -> Kernels:
@@ -62,7 +63,7 @@ def bin_fluxes(realisations: Sequence[Fluxes], bins: int) -> Kernels:
     return Kernels(kernels[0], kernels[1], whole[0] - shares[2])
 
 
-def diffuse_part(flux: NDArray[np.float64], sines: NDArray[np.float64]) -> NDArray[np.float64]:
+def diffuse_part(flux: Real, sines: Real) -> Real:
     """``flux`` without the coherent wave: its diagonal is replaced by the level of the channels beside."""
     cosines = np.sqrt(1 - sines**2)
     beside = np.diagonal(flux, 1)
@@ -76,16 +77,12 @@ def diffuse_part(flux: NDArray[np.float64], sines: NDArray[np.float64]) -> NDArr
     return part
 
 
-def _overlaps(
-    lower: NDArray[np.float64], upper: NDArray[np.float64], edges: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _overlaps(lower: Real, upper: Real, edges: Real) -> Real:
     """The length [bin, interval] that each interval has in each bin."""
     return np.maximum(np.minimum(upper, edges[1:, None]) - np.maximum(lower, edges[:-1, None]), 0.0)
 
 
-def _bin_means(
-    sines: NDArray[np.float64], values: NDArray[np.float64], edges: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _bin_means(sines: Real, values: Real, edges: Real) -> Real:
     """Bin means [row, bin] of functions that are even in the sine, from samples [row, sample].
 
     The samples are evenly spread on average, so in order of size each stands for an equal interval.
@@ -97,7 +94,7 @@ def _bin_means(
     )
 
 
-def _balanced(matrix: NDArray[np.float64], sums: NDArray[np.float64]) -> NDArray[np.float64]:
+def _balanced(matrix: Real, sums: Real) -> Real:
     """The symmetric ``matrix``, scaled alike on both sides until its columns have the given sums."""
     tiny = np.finfo(float).tiny
     # The diagonal lets the scaling reach any sums, whatever zeros the matrix has.

@@ -4,18 +4,16 @@ A floe's far field is f(θ) = Σ t_|n| e^(inθ), and its cross-section is 2|f|²
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bandmodule.ensemble.sizes import PowerLaw, SizeClasses
 from bandmodule.material import Material
 from bandmodule.scattering.endless import orders_needed
-from bandmodule.scattering.floe import scattering_coefficients
+from bandmodule.scattering.floe import cached_coefficients
+from bandmodule.scattering.types import Complex, Real
 from bandmodule.waves import wavenumber
-
-_coefficients = lru_cache(maxsize=20_000)(scattering_coefficients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +21,9 @@ class Cover:
     """Classes of floes, by ascending radius."""
 
     wavenumber: float  # 1/m
-    radii: NDArray[np.float64]  # m
-    densities: NDArray[np.float64]  # floes per m²
-    coefficients: tuple[NDArray[np.complex128], ...]
+    radii: Real  # m
+    densities: Real  # floes per m²
+    coefficients: tuple[Complex, ...]
 
     @property
     def wavelength(self) -> float:
@@ -36,7 +34,7 @@ class Cover:
         return float(np.pi * self.densities @ self.radii**2)
 
     @cached_property
-    def leading(self) -> tuple[NDArray[np.complex128], ...]:
+    def leading(self) -> tuple[Complex, ...]:
         """The coefficients that matter at an ensemble's accuracy: about half of those of an exact solve."""
         kept = []
         for t, ka in zip(self.coefficients, self.wavenumber * self.radii, strict=True):
@@ -57,7 +55,7 @@ class Cover:
         densities = densities * self.concentration / (np.pi * densities @ radii**2)
         return Cover(self.wavenumber, radii, densities, self.coefficients[:classes])
 
-    def far_fields(self, turns: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def far_fields(self, turns: Real) -> Complex:
         """f [class, turn] at angles (rad) from the incident wave."""
         orders = np.arange(max(len(t) for t in self.coefficients))
         harmonics = np.where(orders, 2, 1)[:, None] * np.cos(np.outer(orders, turns))
@@ -90,7 +88,7 @@ def make_cover(
     diameters, shares = sizes.classes(floe_diameter)
     radii = diameters / 2
     # The largest first: it is the one that may be refused.
-    coefficients = [_coefficients(float(a), thickness, period, depth, material) for a in radii[::-1]]
+    coefficients = [cached_coefficients(float(a), thickness, period, depth, material) for a in radii[::-1]]
     return Cover(
         float(wavenumber(period, depth)),
         radii,

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bandmodule.ensemble.binning import Fluxes
 from bandmodule.ensemble.cover import Cover
@@ -17,6 +16,7 @@ from bandmodule.ensemble.packing import try_packing
 from bandmodule.ensemble.sizes import draw_counts
 from bandmodule.errors import InputError
 from bandmodule.scattering.endless import Channels, single_scattering, solve_endless
+from bandmodule.scattering.types import Index, Real
 
 _STRIDES = np.sqrt([2.0, 3.0])  # of the width and the rounding; irrational, so they never repeat
 _WIDENINGS = 12
@@ -43,7 +43,7 @@ class Ensemble:
     fluxes: tuple[Fluxes, ...]
     width: float  # m; their mean
 
-    def shares(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def shares(self) -> tuple[Real, Real]:
         """The means and the standard errors of the three figures of `sea_shares`."""
         return _mean_and_error(self.fluxes, [sea_shares(fluxes) for fluxes in self.fluxes])
 
@@ -53,13 +53,13 @@ class Ensemble:
         return float(error[0] / mean[0]) if mean[0] > 0 else 1.0
 
 
-def sea_densities(angles: NDArray[np.float64]) -> NDArray[np.float64]:
+def sea_densities(angles: Real) -> Real:
     """Densities [sea, angle to the normal (rad)] of a cos² sea and of a cos⁸ sea that is 40° oblique."""
     seas = np.maximum(np.cos([angles, angles - np.radians(40)]), 0) ** [[2], [8]]
     return seas * (np.cos(angles) > 0)
 
 
-def sea_shares(fluxes: Fluxes) -> NDArray[np.float64]:
+def sea_shares(fluxes: Fluxes) -> Real:
     """Over the incoming flux: what each sea has reflected, and the oblique one's transmitted sine."""
     shares = np.zeros(3)
     for sines in (fluxes.sines, -fluxes.sines):  # a band's mirror image is as likely as the band
@@ -103,7 +103,7 @@ def average_bands(
 
 def place_floes(
     cover: Cover, width: float, length: float, rounding: float, rng: np.random.Generator
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
+) -> tuple[Real, Real, Index]:
     """x, y and class of the floes of one supercell; one too narrow to pack is cut from a wider one."""
     packed = max(width, 2.5 * cover.radii[-1])
     for _ in range(_WIDENINGS):
@@ -120,9 +120,7 @@ def place_floes(
     )
 
 
-def _mean_and_error(
-    fluxes: Sequence[Fluxes], values: Sequence[NDArray[np.float64]]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _mean_and_error(fluxes: Sequence[Fluxes], values: Sequence[Real]) -> tuple[Real, Real]:
     """The variance is that between neighbours in u: what changes smoothly with u is not noise."""
     ordered = np.array(values)[np.argsort([each.sines[0] for each in fluxes])]
     variance = np.mean(np.diff(ordered, axis=0) ** 2, axis=0) / 2

@@ -5,10 +5,10 @@ the pairs, which reaches concentrations that placing floes one by one never does
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bandmodule.compiled import compiled
 from bandmodule.errors import InputError
+from bandmodule.scattering.types import Real
 
 HIGHEST_CONCENTRATION = 0.82
 
@@ -17,9 +17,7 @@ _STEPS = 1500
 _ATTEMPTS = 8
 
 
-def pack(
-    radii: NDArray[np.float64], width: float, length: float, rng: np.random.Generator
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def pack(radii: Real, width: float, length: float, rng: np.random.Generator) -> tuple[Real, Real]:
     """Centres x in [0, width) and y in [0, length), in metres, at which no floes overlap.
 
     The floes also keep clear of each other's images one width or length away, so the concentration is
@@ -35,8 +33,8 @@ def pack(
 
 
 def try_packing(
-    radii: NDArray[np.float64], width: float, length: float, rng: np.random.Generator
-) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+    radii: Real, width: float, length: float, rng: np.random.Generator
+) -> tuple[Real, Real] | None:
     """As `pack`, but None where the floes jam."""
     if len(radii) == 0:
         return np.empty(0), np.empty(0)
@@ -51,7 +49,7 @@ def try_packing(
 
 @compiled
 def _neighbours(
-    x: NDArray[np.float64], y: NDArray[np.float64], reach: NDArray[np.float64], width: float, length: float
+    x: Real, y: Real, reach: Real, width: float, length: float
 ) -> list[tuple[int, int, float, float]]:
     """Each (i, j, shift in x, shift in y) for which the shifted disk j meets disk i, by a sweep along y."""
     start = (y - reach) % length
@@ -77,9 +75,7 @@ def _neighbours(
 
 
 @compiled
-def _push_apart(
-    x: NDArray[np.float64], y: NDArray[np.float64], radii: NDArray[np.float64], width: float, length: float
-) -> bool:
+def _push_apart(x: Real, y: Real, radii: Real, width: float, length: float) -> bool:
     """Move the floes, by descent with momentum, until none overlap; False if they jam."""
     skin = 0.4 * np.median(radii)
     mobility = np.minimum(1.0, np.median(radii) / radii)  # a large floe has many contacts

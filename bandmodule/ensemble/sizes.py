@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import exprel
 
 from bandmodule.errors import InputError, positive
+from bandmodule.scattering.types import Index, Real
 
 _CLASSES_PER_OCTAVE = 6
 _STEEPEST = 10.0
@@ -32,7 +32,7 @@ class PowerLaw:
         if not abs(self.exponent) <= _STEEPEST:
             raise InputError(f"exponent must be from {-_STEEPEST:g} to {_STEEPEST:g}, not {self.exponent:g}")
 
-    def classes(self, largest: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def classes(self, largest: float) -> tuple[Real, Real]:
         """The classes' diameters (m), ascending, and their shares of the ice's area.
 
         The edges do not depend on ``largest``, which only cuts the last class short. A class has its
@@ -69,14 +69,14 @@ class SizeClasses:
             values = tuple(positive(f"each of {name}", value) for value in getattr(self, name))
             object.__setattr__(self, name, values)
 
-    def classes(self, largest: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def classes(self, largest: float) -> tuple[Real, Real]:
         """The classes' diameters (m), ascending, and their shares of the ice's area."""
         diameters, index = np.unique(np.minimum(self.diameters, largest), return_inverse=True)
         area = np.bincount(index, np.divide(self.area_shares, max(self.area_shares)))
         return diameters, area / area.sum()
 
 
-def draw_counts(expected: NDArray[np.float64], phase: float) -> NDArray[np.int64]:
+def draw_counts(expected: Real, phase: float) -> Index:
     """Whole numbers of floes whose mean over ``phase`` in [0, 1) is ``expected``, class by class.
 
     The running total from the largest class down is what is rounded, so the errors of neighbouring

@@ -1,1 +1,8 @@
-"""Dispersion roots, one floe, and many floes in a finite or an endless band."""
+"""Dispersion roots, one floe, and many floes in a finite or an endless band.
+
+"The paper" is Montiel, Squire and Bennetts, *Reflection and transmission of ocean wave spectra by a band of
+randomly distributed ice floes*. Its depth h and thickness D are H and h here.
+
+    its equations   1-3    5, 8               9            10             6, 7, 12-14
+    module          floe   beam, multipoles   multipoles   graf, finite   solution
+"""

@@ -1,7 +1,8 @@
 """A coherent beam of plane waves, ∫ A(τ) exp(i k u(τ)·(r - focus)) dτ over |τ| < π/2, and its quadrature.
 
-Integrals over direction use Gauss-Legendre panels: enough for the phase that the floes' distances
-bring, and halved further wherever the beam has an edge or a narrow peak.
+It is the paper's equation 5 when the focus is the origin. In place of the paper's even samples, integrals
+over direction use Gauss-Legendre panels: enough for the phase that the floes' distances bring, and
+halved further wherever the beam has an edge or a narrow peak.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from bandmodule.errors import InputError
-from bandmodule.scattering.multipoles import Complex, Real
+from bandmodule.scattering.types import Complex, Real
 
 Beam = Callable[[Real], Any]  # the amplitude A at each direction τ (rad), in any unit
 

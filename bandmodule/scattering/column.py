@@ -13,10 +13,10 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dgejsv
 
-Floats = NDArray[np.float64]
+from bandmodule.scattering.types import Real
+
 Element = tuple[float, int]  # length (m), polynomial degree
 
 GROWTH = 3.0  # of the distance from the corner, across one element
@@ -26,9 +26,9 @@ GROWTH = 3.0  # of the distance from the corner, across one element
 class Column:
     """Modes of unit norm, with nodes numbered from the bed upwards."""
 
-    eigenvalues: Floats  # [mode], 1/m², ascending from zero
-    modes: Floats  # [node, mode]
-    weights: Floats  # [node], m: the quadrature rule
+    eigenvalues: Real  # [mode], 1/m², ascending from zero
+    modes: Real  # [node, mode]
+    weights: Real  # [node], m: the quadrature rule
 
 
 def graded(first: float, length: float) -> list[float]:
@@ -58,7 +58,7 @@ def rigid_column(elements: list[Element]) -> Column:
 
 
 @cache
-def _reference_element(degree: int) -> tuple[Floats, Floats]:
+def _reference_element(degree: int) -> tuple[Real, Real]:
     """Lobatto weights on (-1, 1), and the map from nodal values to the slope in an orthonormal basis."""
     highest = legendre.Legendre.basis(degree)
     nodes = np.concatenate([[-1.0], highest.deriv().roots(), [1.0]])

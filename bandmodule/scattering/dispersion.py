@@ -12,11 +12,9 @@ from the other roots, so nothing is searched for in the complex plane and none c
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bandmodule.scattering.column import Column, Floats
-
-Complexes = NDArray[np.complex128]
+from bandmodule.scattering.column import Column
+from bandmodule.scattering.types import Complex, Real
 
 _CLOSEST_PAIR = 1e-6  # a double root is parted by this share, which moves its quadratic by the square
 
@@ -25,17 +23,17 @@ _CLOSEST_PAIR = 1e-6  # a double root is parted by this share, which moves its q
 class OpenModes:
     """The travelling wave first, then the evanescent modes; each has unit norm."""
 
-    roots: Floats  # [mode], λ in 1/m²
-    shapes: Floats  # [rigid mode, mode]
+    roots: Real  # [mode], λ in 1/m²
+    shapes: Real  # [rigid mode, mode]
 
 
 @dataclass(frozen=True)
 class CoveredModes:
     """The travelling wave, the evanescent modes and the plate's pair; each has unit slope at the top."""
 
-    roots: Complexes  # [mode], λ in 1/m²
-    shapes: Complexes  # [rigid mode, mode]
-    norms: Complexes  # [mode], the integral of the square, less 2 λ β/α
+    roots: Complex  # [mode], λ in 1/m²
+    shapes: Complex  # [rigid mode, mode]
+    norms: Complex  # [mode], the integral of the square, less 2 λ β/α
 
 
 def open_modes(column: Column, alpha: float) -> OpenModes:
@@ -58,7 +56,7 @@ def covered_modes(column: Column, bending: float, buoyancy: float) -> CoveredMod
     pair = np.array([mean + spread, product / (mean + spread) if spread.real else mean - spread])
 
     anchors = np.append(anchors, [0.0, 0.0])
-    shifts: Complexes = np.append(real_shifts, -pair)
+    shifts: Complex = np.append(real_shifts, -pair)
     to_poles = poles[:, None] - anchors + shifts
     to_roots = (anchors[:, None] - anchors) + (shifts - shifts[:, None])
     np.fill_diagonal(to_roots, 1.0)
@@ -67,16 +65,16 @@ def covered_modes(column: Column, bending: float, buoyancy: float) -> CoveredMod
     return CoveredModes(anchors - shifts, top[:, None] / to_poles, norms)
 
 
-def _top_values(column: Column) -> Floats:
+def _top_values(column: Column) -> Real:
     """A mode confined to the corner may round to zero at the surface, which would leave it no root."""
     top = column.modes[-1]
     return np.copysign(np.maximum(np.abs(top), 1e-20 * top[0]), top)
 
 
-def _real_roots(poles: Floats, top: Floats, bending: float, buoyancy: float) -> tuple[Floats, Floats]:
+def _real_roots(poles: Real, top: Real, bending: float, buoyancy: float) -> tuple[Real, Real]:
     """The root below each pole, as the nearest pole less a shift, which keeps their difference exact."""
 
-    def excess(anchors: Floats, shifts: Floats) -> Floats:
+    def excess(anchors: Real, shifts: Real) -> Real:
         water = top**2 @ (1 / (poles[:, None] - anchors + shifts))
         return bending * (anchors - shifts) ** 2 + buoyancy - water
 

@@ -17,11 +17,11 @@ from numpy.typing import ArrayLike
 from bandmodule.scattering.graf import coupling_matrix
 from bandmodule.scattering.lattice import Lattice, LatticeSums
 from bandmodule.scattering.linear import factorise, require_memory, sum_series
-from bandmodule.scattering.multipoles import Complex, Real, batches, highest_order, lay_out
+from bandmodule.scattering.multipoles import batches, highest_order, lay_out
+from bandmodule.scattering.types import Complex, Real
 
-_WEAKEST = (
-    3e-4  # of a floe's largest coefficient; the orders beyond change a dense band's energies by under 1%
-)
+# Of a floe's largest coefficient; the orders beyond change a dense band's energies by under 1%.
+_WEAKEST = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +133,8 @@ def single_scattering(
         for part in batches(len(members), len(angles)):
             batch = members[part]
             across = np.exp(1j * np.outer(x[batch], k * cosines.real))
-            along = np.empty_like(
-                across
-            )  # the sines are evenly spaced, so their phases are a running product
+            # The sines are evenly spaced, so their phases are a running product.
+            along = np.empty_like(across)
             along[:, :1] = np.exp(1j * np.outer(y[batch], k * sines[:1]))
             along[:, 1:] = np.exp(2j * np.pi / length * y[batch, None])
             np.cumprod(along, axis=1, out=along)

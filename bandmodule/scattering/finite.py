@@ -1,12 +1,11 @@
 """A finite band: circular floes of any size, thickness and position.
 
 Each floe answers the incident wave and the waves from all the others, b = t (a + G b), with t its own
-coefficients and G the translations of Graf's theorem. As in Montiel, Squire and Bennetts, only the
-travelling wave couples the floes, and not the evanescent ones.
+coefficients and G the translations of Graf's theorem. That is the paper's equation 10, b = D a, with
+D = (I - t G)⁻¹ t never formed. As there, only the travelling wave couples the floes, not the evanescent ones.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +13,13 @@ from scipy.spatial import KDTree
 
 from bandmodule.errors import InputError, positive
 from bandmodule.material import Material
-from bandmodule.scattering.floe import checked_sea, scattering_coefficients
+from bandmodule.scattering.floe import cached_coefficients
 from bandmodule.scattering.graf import coupling_matrix, translate_directly
+from bandmodule.scattering.inputs import checked_sea, finite_numbers
 from bandmodule.scattering.linear import prepare, require_memory
-from bandmodule.scattering.multipoles import Multipoles, Real, batches, highest_order, lay_out
-from bandmodule.scattering.solution import Solution, finite_numbers
+from bandmodule.scattering.multipoles import Multipoles, batches, highest_order, lay_out
+from bandmodule.scattering.solution import Solution
+from bandmodule.scattering.types import Real
 from bandmodule.waves import wavenumber
 
 _FARTHEST = 1e12  # m; beyond it, rounding spoils the phases
@@ -26,8 +27,6 @@ _TOUCHING = 1e-6  # the overlap, as a share of the two radii, that counts as rou
 _FEW_UNKNOWNS = 600  # a band this small solves in milliseconds, and keeps every order
 _WEAKEST = 3e-5  # of a floe's largest coefficient; a larger band drops the orders beyond
 _TOLERANCE = 1e-10  # of the series for weak scattering
-
-_coefficients = lru_cache(maxsize=1024)(scattering_coefficients)  # an ensemble's bands share their floes
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -103,7 +102,7 @@ def band_multipoles(band: Band, period: float, depth: float, material: Material)
     unknowns, whole, trimmed = counts @ (2 * fewest + 1), [], []
     require_memory(len(kinds), unknowns)
     for size, count, least in zip(sizes, counts, fewest, strict=True):
-        t = _coefficients(size.real, size.imag, period, depth, material)
+        t = cached_coefficients(size.real, size.imag, period, depth, material)
         highest = highest_order(t, k * size.real, _WEAKEST)
         unknowns += 2 * count * (highest - least)
         require_memory(len(kinds), unknowns)

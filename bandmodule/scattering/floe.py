@@ -2,18 +2,20 @@
 
     ∇²φ + φ_zz = 0,   φ_z = α φ on open water,   (β∇⁴ + 1 - α d) φ_z = α φ under the floe
 
-with α = ω²/g, draught d and β = E h³ / (12 (1 - ν²) ρ g). Each order is solved on finer and finer
-vertical meshes until two agree.
+with α = ω²/g, draught d and β = E h³ / (12 (1 - ν²) ρ g): the paper's equations 1-3. Each order is solved on
+finer and finer vertical meshes until two agree.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from bandmodule.errors import InputError, positive
 from bandmodule.material import Material
-from bandmodule.scattering.dispersion import Complexes
+from bandmodule.scattering.inputs import checked_sea
 from bandmodule.scattering.matching import Section, match
+from bandmodule.scattering.types import Complex
 from bandmodule.waves import GRAVITY, wavenumber
 
 _LEVELS = 9
@@ -30,7 +32,7 @@ def scattering_coefficients(
     period: float,
     depth: float = 200.0,
     material: Material = Material(),  # noqa: B008 (frozen)
-) -> Complexes:
+) -> Complex:
     """The response of one floe: an incident J_n(kr) e^(inθ) scatters t[|n|] H_n(kr) e^(inθ).
 
     Parameters
@@ -85,13 +87,8 @@ def scattering_coefficients(
     )
 
 
-def checked_sea(period: float, depth: float, material: Material) -> tuple[float, float]:
-    """The period and the depth, which may be infinite, as floats."""
-    period = positive("period", period)
-    depth = math.inf if np.array_equal(depth, math.inf) else positive("depth", depth)
-    if not isinstance(material, Material):
-        raise InputError(f"material must be a bandmodule.Material, not {material!r}")
-    return period, depth
+# The bands of an ensemble, and the nodes of a table, share their floes.
+cached_coefficients = lru_cache(maxsize=20_000)(scattering_coefficients)
 
 
 def _section(radius: float, thickness: float, period: float, depth: float, material: Material) -> Section:

@@ -16,7 +16,8 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import special
 
 from bandmodule.compiled import compiled
-from bandmodule.scattering.multipoles import Complex, Index, Multipoles, Real
+from bandmodule.scattering.multipoles import Multipoles
+from bandmodule.scattering.types import Complex, Index, Real
 
 _BATCH = 1 << 16  # translations worked on at once, few enough to stay in the cache
 

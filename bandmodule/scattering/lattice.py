@@ -16,7 +16,8 @@ import numpy as np
 
 from bandmodule.compiled import compiled
 from bandmodule.scattering.graf import Pairs, add_direct
-from bandmodule.scattering.multipoles import Complex, Index, Multipoles, Real
+from bandmodule.scattering.multipoles import Multipoles
+from bandmodule.scattering.types import Complex, Index, Real
 
 _WOOD_GAP = 1e-8  # the least distance of the offset from one at which a channel grazes and the sums diverge
 _GROWTH = 8.0  # the logarithm of how far the integrand may exceed the integral
@@ -205,11 +206,8 @@ class LatticeSums:
 
     def __call__(self, multipoles: Multipoles, pairs: Pairs) -> None:
         """Add the sums to a batch of pairs."""
-        x, y, (k, length, offset) = (
-            multipoles.x,
-            multipoles.y,
-            (self.lattice.k, self.lattice.length, self.lattice.offset),
-        )
+        x, y = multipoles.x, multipoles.y
+        k, length, offset = self.lattice.k, self.lattice.length, self.lattice.offset
         for waves in self.waves:
             _add_waves(pairs, waves, x, y, self.strip, length)
         dx = x[pairs.first] - x[pairs.second]

@@ -23,9 +23,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import jv, yv
 
-from bandmodule.scattering.column import Element, Floats, graded, rigid_column
-from bandmodule.scattering.dispersion import Complexes, covered_modes, open_modes
+from bandmodule.scattering.column import Element, graded, rigid_column
+from bandmodule.scattering.dispersion import covered_modes, open_modes
 from bandmodule.scattering.radial import decaying_slopes, regular_slopes
+from bandmodule.scattering.types import Complex, Real
 
 _ORDERS_AT_ONCE = 8  # so that their matrices stay in the processor's cache
 
@@ -46,17 +47,17 @@ class _Modes:
     """Both sets of modes, projected on the unknowns (u, P β/α, S β/α)."""
 
     wavenumber: float
-    travelling: Floats  # [unknown]
-    outer_rates: Floats  # [mode], 1/m
-    inner_rates: Complexes  # [mode], 1/m
-    inner_norms: Complexes  # [mode]
-    real_shapes: Floats  # [mode, unknown]: the outer modes, then the inner ones but for the plate's pair
-    pair_shapes: Complexes  # [2, unknown]
+    travelling: Real  # [unknown]
+    outer_rates: Real  # [mode], 1/m
+    inner_rates: Complex  # [mode], 1/m
+    inner_norms: Complex  # [mode]
+    real_shapes: Real  # [mode, unknown]: the outer modes, then the inner ones but for the plate's pair
+    pair_shapes: Complex  # [2, unknown]
 
 
 def match(
     section: Section, radius: float, poisson_ratio: float, orders: NDArray[np.intp], level: int
-) -> Complexes:
+) -> Complex:
     """t_n for the given ascending orders, on the mesh of the given level of refinement."""
     modes = _modes(section, level)
     highest = int(orders[-1])
@@ -86,7 +87,7 @@ def match(
     return -regular / (regular + 1j * singular)
 
 
-def _free_edge(orders: NDArray[np.intp], a: float, twist: float) -> Floats:
+def _free_edge(orders: NDArray[np.intp], a: float, twist: float) -> Real:
     """The terms in (P, S) of the conditions on moment and shear, once w is eliminated between them."""
     terms = np.full((orders.size, 2, 2), -a)
     terms[:, 0, 0] = twist * (1 - orders**2) / a

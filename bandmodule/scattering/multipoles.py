@@ -1,10 +1,14 @@
 """The unknowns of many floes: outgoing cylindrical waves about each centre.
 
-Floe j sends out Σ_n b_n H_n(k r_j) exp(i n θ_j). The unknowns are c_n = b_n / sqrt(t_n), which keeps the
-system well conditioned however close the floes are. With u(α) the unit vector at angle α,
+Floe j sends out Σ_n b_n H_n(k r_j) exp(i n θ_j), the paper's equation 9. The unknowns are
+c_n = b_n / sqrt(t_n), which keeps the system well conditioned however close the floes are. With u(α) the unit
+vector at angle α,
 
     forcing by a plane wave:   sqrt(t_n) (+i)^n exp(-i n α) exp(+i k u·r_j)
     far field of an unknown:   sqrt(t_n) (-i)^n exp(+i n α) exp(-i k u·r_j)
+
+But for sqrt(t_n), these are the vectors of its equation 13: the first is V^In, and the second is π V^R at
+α = π - χ, and π V^T exp(-i k L cos χ) at α = χ.
 """
 
 import math
@@ -15,9 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
-Index = NDArray[np.int64]
+from bandmodule.scattering.types import Complex, Index, Real
 
 
 @dataclass(frozen=True, eq=False)

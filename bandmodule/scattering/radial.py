@@ -8,13 +8,12 @@ The functions themselves overflow; their ratios follow from the recurrence, run 
 import numpy as np
 from scipy.special import ive, k0e, k1e
 
-from bandmodule.scattering.column import Floats
-from bandmodule.scattering.dispersion import Complexes
+from bandmodule.scattering.types import Complex, Real
 
 _RUN_UP = 8  # orders in which the recurrence forgets an estimated start
 
 
-def regular_slopes(x: Complexes, highest: int) -> Complexes:
+def regular_slopes(x: Complex, highest: int) -> Complex:
     """x I_n'(x)/I_n(x) as [n, x] for n = 0..highest, with Re x ≥ 0. Imaginary x gives J_n."""
     start, square = highest + _RUN_UP, x * x
     lower, upper = ive(start, x), ive(start + 1, x)
@@ -27,7 +26,7 @@ def regular_slopes(x: Complexes, highest: int) -> Complexes:
     return ratios[: highest + 1] + np.arange(highest + 1.0)[:, None]
 
 
-def decaying_slopes(x: Floats, highest: int) -> Floats:
+def decaying_slopes(x: Real, highest: int) -> Real:
     """x K_n'(x)/K_n(x) as [n, x] for n = 0..highest, with x > 0."""
     square = x * x
     ratios = np.empty((highest + 1, x.size))

@@ -1,15 +1,15 @@
 """What a solved finite band does to waves: far fields, the paper's kernels, and the energies of a beam.
 
-With f the far field and L the largest x of a floe's centre, the kernels of Montiel, Squire and Bennetts are
+With f the far field and L the largest x of a floe's centre, the kernels of the paper's equation 13 are
 
     R(χ, τ) = f(π - χ, τ) / π,        T(χ, τ) = exp(i k L cos χ) f(χ, τ) / π,
 
-and a beam A leaves as A^R = ∫ R A dτ and A^T = ∫ T A dτ + exp(i k L cos χ) A.
+and a beam A leaves as A^R = ∫ R A dτ and A^T = ∫ T A dτ + exp(i k L cos χ) A (its equation 12).
+The energies are E^R = ∫ |A^R|² dχ and E^T = ∫ |A^T|² dχ (its equation 14).
 """
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,26 +17,12 @@ from numpy.typing import ArrayLike
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.memory import require_bytes
 from bandmodule.scattering.beam import Beam, half_circle, resolve, sample
+from bandmodule.scattering.inputs import finite_numbers
 from bandmodule.scattering.linear import Factors, Series
-from bandmodule.scattering.multipoles import Complex, Multipoles, Real, batches
+from bandmodule.scattering.multipoles import Multipoles, batches
+from bandmodule.scattering.types import Complex, Real
 
 _BATCH = 1 << 21  # values in a block of forcings
-
-
-def finite_numbers(name: str, values: Any) -> Real:
-    """A copy of ``values`` as floats, refusing anything but finite real numbers."""
-    try:
-        given = np.asarray(values)
-        if given.dtype.kind not in "iufO":
-            raise TypeError
-        numbers = given.astype(float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a real number or an array of them, not {values!r:.60}") from None
-    if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked values")
-    if not np.isfinite(numbers).all():
-        raise InputError(f"{name} must be finite, but holds {numbers[~np.isfinite(numbers)][0]}")
-    return numbers
 
 
 def _angles(name: str, values: ArrayLike, *, forward: bool = False) -> Real:

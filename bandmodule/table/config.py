@@ -23,7 +23,7 @@ _AXES = {  # least, greatest, unit
     "floe_diameter": (0.05, 2000.0, " m"),
     "concentration": (1e-4, HIGHEST_CONCENTRATION, ""),
 }
-_COUNTS = {  # least, greatest
+COUNT_LIMITS = {  # least, greatest
     "seed": (0, 2**63 - 1),
     "angle_bins": (4, 180),
     "min_realisations": (2, 100_000),  # a standard error needs two
@@ -65,7 +65,7 @@ class TableConfig:
                 return f"\n[{key}]\n" + "".join(line(*item) for item in value.items())
             if isinstance(value, tuple):
                 return f"{key} = {[float(item) for item in value]}\n"
-            return f"{key} = {int(value) if key in _COUNTS else float(value) + 0.0}\n"
+            return f"{key} = {int(value) if key in COUNT_LIMITS else float(value) + 0.0}\n"
 
         return "".join(line(*item) for item in asdict(self).items())
 
@@ -94,9 +94,9 @@ def _axis(top: Section, key: str) -> tuple[float, ...]:
 
 
 def _counts(top: Section) -> dict[str, int]:
-    given = {key: top.integer(key) for key in _COUNTS if key in top}
+    given = {key: top.integer(key) for key in COUNT_LIMITS if key in top}
     for key, value in given.items():
-        least, greatest = _COUNTS[key]
+        least, greatest = COUNT_LIMITS[key]
         if not least <= value <= greatest:
             raise top.error(key, f"must be from {least} to {greatest}, not {value}")
     if given.get("angle_bins", 0) % 2:

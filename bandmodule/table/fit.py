@@ -7,12 +7,12 @@ corrections are chosen so that a band of the solved width has the measured kerne
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
+from bandmodule.table.config import TableConfig
 from bandmodule.table.slab import (
     BACK,
     BACK_REVERSED,
@@ -26,9 +26,6 @@ from bandmodule.table.slab import (
     with_edges,
 )
 from bandmodule.table.table import AXES, METHODS, Node, Table
-
-if TYPE_CHECKING:
-    from bandmodule.table.config import TableConfig
 
 Fit = tuple[Array, Array, Array]  # rates, odds and misfit
 
@@ -148,7 +145,7 @@ def _variances(predicted: Array, m: int) -> Array:
     )
 
 
-def _fit(measured: _Measured) -> tuple[Array, Array, Array]:
+def _fit(measured: _Measured) -> Fit:
     """Rates, odds and the misfit of the reflected share, by damped Gauss-Newton steps."""
     count, m = measured.odds.shape
     coefficients = np.zeros((count, _SPREADS.size))
@@ -159,9 +156,8 @@ def _fit(measured: _Measured) -> tuple[Array, Array, Array]:
             np.stack([_predict(measured, coefficients + nudge) - predicted for nudge in nudges], 1) / 1e-3
         )
         weights = 1 / _variances(predicted, m)
-        weights[:, -_SHARE_ERRORS.size :] *= (
-            iteration >= _ITERATIONS // 2
-        )  # the shares wait until the shape is near
+        if iteration < _ITERATIONS // 2:  # the shares wait until the shape is near
+            weights[:, -_SHARE_ERRORS.size :] = 0
         weighted = slopes * weights[:, None]
         pull = weighted @ (measured.values - predicted)[..., None] - (coefficients / _SPREADS**2)[..., None]
         step = np.linalg.solve(weighted @ slopes.mT + np.diag(_SPREADS**-2), pull)[..., 0]
@@ -171,7 +167,7 @@ def _fit(measured: _Measured) -> tuple[Array, Array, Array]:
     return (*_medium(measured, coefficients), _predict(measured, coefficients)[:, -1] / share - 1)
 
 
-def fit_batches(config: "TableConfig", nodes: Sequence[Node]) -> list[tuple[Sequence[Node], Array]]:
+def fit_batches(config: TableConfig, nodes: Sequence[Node]) -> list[tuple[Sequence[Node], Array]]:
     """The nodes and their concentrations, in parts that can be fitted on different ranks."""
     cover = np.resize(config.concentration, len(nodes))
     return [(nodes[at : at + _BATCH], cover[at : at + _BATCH]) for at in range(0, len(nodes), _BATCH)]
@@ -182,7 +178,7 @@ def fit_batch(batch: tuple[Sequence[Node], Array]) -> Fit:
     return _fit(_gather(*batch))
 
 
-def make_table(config: "TableConfig", nodes: Sequence[Node], fits: Sequence[Fit] = ()) -> Table:
+def make_table(config: TableConfig, nodes: Sequence[Node], fits: Sequence[Fit] = ()) -> Table:
     """The table of nodes given in C order over the axes, with their batches' fits if those are made."""
     axes = {name: np.array(getattr(config, name), dtype=float) for name in AXES}
     shape = tuple(axis.size for axis in axes.values())
@@ -197,7 +193,8 @@ def make_table(config: "TableConfig", nodes: Sequence[Node], fits: Sequence[Fit]
     def over_nodes(values: list) -> NDArray:
         return np.reshape(values, shape + np.shape(values[0]))
 
-    lowest, trace = nodes[:: shape[3]], 1e-6
+    lowest = nodes[:: shape[3]]
+    trace = 1e-6  # a concentration at which floes are independent
     names = ("reflection", "transmission", "specular", "width", "realisations", "standard_error")
     return Table(
         **axes,

@@ -1,6 +1,4 @@
-"""One node of a table: its ensemble, and what that will cost."""
-
-from typing import TYPE_CHECKING
+"""One node of a table: the mean kernels of its ensemble, and the far fields of its floes."""
 
 import numpy as np
 
@@ -8,17 +6,12 @@ from bandmodule.ensemble.binning import bin_fluxes
 from bandmodule.ensemble.cover import make_cover
 from bandmodule.ensemble.endless_average import average_bands
 from bandmodule.ensemble.supercells import choose_supercell
+from bandmodule.table.config import TableConfig
 from bandmodule.table.table import METHODS, Node
-from bandmodule.waves import GRAVITY, wavenumber
-
-if TYPE_CHECKING:
-    from bandmodule.table.config import TableConfig
-
-_INTERPRETER = 2.5e8  # bytes
 
 
 def solve_node(
-    config: "TableConfig", period: float, thickness: float, floe_diameter: float, concentration: float
+    config: TableConfig, period: float, thickness: float, floe_diameter: float, concentration: float
 ) -> Node:
     """The mean kernels of random bands; the result depends on the arguments alone."""
     point = period, thickness, floe_diameter, concentration
@@ -45,47 +38,3 @@ def solve_node(
         amplitude=full_cover @ fields,
         intensity=full_cover @ np.abs(fields) ** 2,
     )
-
-
-def node_cost(
-    config: "TableConfig", period: float, thickness: float, floe_diameter: float, concentration: float
-) -> tuple[float, float]:
-    """The seconds on one core and the bytes of `solve_node`, from a guess at how the floes scatter.
-
-    A node that looks too large to solve is planned in earnest, which raises `InputError` if it is.
-    """
-    k = float(wavenumber(period, config.depth))
-    wavelength = 2 * np.pi / k
-    diameters, shares = config.sizes.classes(floe_diameter)
-    ka, largest = k * diameters / 2, diameters[-1]
-    alone = concentration / (np.pi * diameters**2 / 4)  # floes per m², were all of one class
-    each = 2 * ka + 2 * ka ** (1 / 3) + 1.5  # unknowns of a floe
-    floes, unknowns = shares @ alone, shares @ (alone * each)  # per m²
-
-    least = 5 * np.maximum(wavelength, diameters) * np.maximum(diameters, 3 * diameters[0])  # m² of a cell
-    fits = min(least[-1] * unknowns, least[0] * alone[0] * each[0]) < config.max_unknowns
-    faint = k * thickness < 0.1 and ka[0] < 0.3 and least[-1] * floes < 1e5
-    if ka[-1] > 500 or not (fits or faint):
-        point = period, thickness, floe_diameter, concentration
-        choose_supercell(make_cover(*point, config.sizes, config.depth, config.material), config.max_unknowns)
-
-    # The numbers below are fitted to the times of the shipped table's nodes.
-    ice = config.material
-    stiffness = ice.youngs_modulus * thickness**3 * k**4 / (11 * ice.water_density * GRAVITY)
-    draught = thickness * ice.ice_density / ice.water_density
-    strength = concentration * (k * draught + min(stiffness, 1) * min(ka[-1] / 3, 1) ** 4)
-    area = 7 * max(largest, wavelength / 6) * max(5 * wavelength, 4 * largest)
-    size = float(min(max(area * unknowns, 400), config.max_unknowns))
-    if strength < (0.06 if area * unknowns > config.max_unknowns else 0.02):  # single scattering
-        solve = 5e-5 * min(area * floes, config.max_unknowns) * concentration**2
-    else:
-        solve = 2.5e-8 * size**2 + 5e-11 * size**3
-    noise = 0.11 / (1 + 0.13 * strength * ka[-1])  # of one realisation
-    wanted = (noise / max(config.tolerance, 1e-9)) ** 2
-    count = min(max(wanted, config.min_realisations), config.max_realisations)
-    return float(count * (0.008 + solve)), _INTERPRETER + solve_bytes(size)
-
-
-def solve_bytes(unknowns: float) -> float:
-    """The memory of a solve: its matrix in single precision, and as much again for the rest."""
-    return 16.0 * unknowns**2

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bandmodule.errors import InputError
 from bandmodule.memory import require_bytes
 from bandmodule.table.config import Point, TableConfig
-from bandmodule.table.node import node_cost
+from bandmodule.table.cost import node_cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,10 +103,10 @@ def _blocks(inverses: Array, unscattered: Array, weights: Array) -> Array:
                         ys = y[0, i, j, w] + sign * y[1, i, j, w]
                         through = max(0.0, scale * (zs + ys - (1.0 + sign) * direct))
                         back = max(0.0, scale * (zs - ys))
-                        out[case, w, THROUGH + reverse, i, j] = out[case, w, THROUGH + reverse, j, i] = (
-                            through
-                        )
-                        out[case, w, BACK + reverse, i, j] = out[case, w, BACK + reverse, j, i] = back
+                        out[case, w, THROUGH + reverse, i, j] = through
+                        out[case, w, THROUGH + reverse, j, i] = through
+                        out[case, w, BACK + reverse, i, j] = back
+                        out[case, w, BACK + reverse, j, i] = back
     return out
 
 

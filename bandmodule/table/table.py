@@ -41,7 +41,7 @@ class Node:
 class Table:
     """Energy kernels of bands of floes, over period, thickness, floe diameter and concentration.
 
-    Get one from :func:`open_table`. The four axes, ``depth`` and ``material`` are public.
+    Get one from :func:`open_table`. Only the attributes below are public; the others may change.
 
     Attributes
     ----------

@@ -9,7 +9,8 @@ from bandmodule.ensemble.supercells import choose_supercell
 from bandmodule.errors import InputError
 from bandmodule.material import Material
 from bandmodule.table.config import TableConfig
-from bandmodule.table.node import node_cost, solve_node
+from bandmodule.table.cost import node_cost
+from bandmodule.table.node import solve_node
 
 WIDTHS = np.diff(np.sin(np.linspace(-np.pi / 2, np.pi / 2, 19)))
 BASIN = {"depth": 3.1, "material": Material(1e10, 0.3, 545.0, 1000.0)}

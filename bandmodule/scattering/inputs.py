@@ -1,0 +1,45 @@
+"""Checks of the arguments that the solver's and the ensembles' public functions have in common."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bandmodule.errors import InputError, positive
+from bandmodule.material import Material
+from bandmodule.scattering.types import Real
+
+
+def finite_numbers(name: str, values: Any) -> Real:
+    """A copy of ``values`` as floats, refusing anything but finite real numbers."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "iufO":
+            raise TypeError
+        numbers = given.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a real number or an array of them, not {values!r:.60}") from None
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked values")
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} must be finite, but holds {numbers[~np.isfinite(numbers)][0]}")
+    return numbers
+
+
+def whole_number(name: str, value: int, least: int, most: int | None = None) -> int:
+    """``value``, refusing all but an integer within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise InputError(f"{name} must be an integer, not {value!r:.60}")
+    if value < least or (most is not None and value > most):
+        bounds = f"at least {least}" if most is None else f"from {least} to {most}"
+        raise InputError(f"{name} must be {bounds}, not {value}")
+    return int(value)
+
+
+def checked_sea(period: float, depth: float, material: Material) -> tuple[float, float]:
+    """The period and the depth, which may be infinite, as floats."""
+    period = positive("period", period)
+    depth = math.inf if np.array_equal(depth, math.inf) else positive("depth", depth)
+    if not isinstance(material, Material):
+        raise InputError(f"material must be a bandmodule.Material, not {material!r}")
+    return period, depth
