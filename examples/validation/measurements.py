@@ -7,15 +7,10 @@ from pathlib import Path
 
 import endless
 import numpy as np
+import xarray as xr
 from script import curve, options, panels, report, save
 
 import bandmodule as bm
-from bandmodule.cells.physics import Physics
-from bandmodule.ensemble.packing import pack
-from bandmodule.ensemble.ranks import share
-from bandmodule.ensemble.sizes import SizeClasses
-from bandmodule.scattering.endless import solve_endless
-from bandmodule.waves import wavenumber
 
 BASIN, FIELD = (
     np.genfromtxt(Path(__file__).with_name(name), delimiter=",", names=True, skip_header=2)
@@ -27,34 +22,24 @@ LAWS = {"meylan2014": "Meylan 2014", "rogers2021": "Rogers 2021"}
 
 
 def basin(concentration, period, realisations):
-    """The energy transmitted at normal incidence, and its standard error.
-
-    Disks 0.99 m across lie at random in a band 5 m wide, which repeats every 16 m, the basin's width.
-    """
-    radius, width, length, depth = 0.495, 5.0, 16.0, 3.1
-    disks = round(concentration * width * length / (np.pi * radius**2))
-    t, k = bm.scattering_coefficients(radius, 0.033, period, depth, WOOD), wavenumber(period, depth)
-
-    def solve(seed):
-        x, y = pack(np.full(disks, radius), width, length, np.random.default_rng(seed))
-        channels = solve_endless(x, y, [0] * disks, [radius], [t], k, length, 0.0)
-        return np.sum(np.abs(channels.transmission[:, :, channels.sines == 0]) ** 2) / 2  # from either side
-
-    energies = share(range(realisations), solve)
-    return np.mean(energies), np.std(energies, ddof=1) / np.sqrt(realisations)
+    """Disks 0.99 m across lie at random in a band 5 m wide, which repeats every 16 m, the basin's width."""
+    tank = {"radius": 0.495, "thickness": 0.033, "width": 5.0, "length": 16.0, "depth": 3.1}
+    return endless.head_on(period, concentration, realisations, **tank, material=WOOD)
 
 
 def scattering_rate(periods, realisations):
     """-ln(transmitted) over 1 km of equal floes, per metre, and its standard error."""
-    sizes = SizeClasses((DIAMETER,), (1.0,))
-    mean, error = endless.transmitted(periods, sizes, THICKNESS, CONCENTRATION, 1000.0, realisations)
+    mean, error = endless.equal_floes(periods, DIAMETER, THICKNESS, CONCENTRATION, 1000.0, realisations)
     return -np.log(mean) / 1000, error / mean / 1000
 
 
 def dissipation_rate(law, periods):
-    """Per metre, as a forecast step applies it."""
-    physics = Physics(dissipation=law)
-    return CONCENTRATION * THICKNESS**physics.thickness_power * physics.loss_rate(1 / periods)
+    """Per metre, from what a forecast step takes in one second: scattering leaves an isotropic sea alone."""
+    directions = np.arange(0.0, 360.0, 30.0)
+    sea = xr.DataArray(np.ones((len(periods), directions.size)), {"freq": 1 / periods, "dir": directions})
+    left = bm.evolve(sea, CONCENTRATION, THICKNESS, DIAMETER, duration=1.0, dissipation=law).outgoing
+    group_speed = 9.81 * periods / (4 * np.pi)  # in deep water, m/s
+    return -np.log(left.mean("dir").values) / group_speed
 
 
 def draw_basin(axes, periods, realisations):

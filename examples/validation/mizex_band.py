@@ -10,16 +10,11 @@ from matplotlib.patches import Circle
 from script import curve, options, panels, report, save
 
 import bandmodule as bm
-from bandmodule.ensemble.arrays import MIZEX_SIZES, MIZEX_THICKNESS, MIZEX_WIDTH
 
 
 def finite(periods, floes, realisations):
     mean = bm.ensemble_average(partial(bm.mizex_band, floes=floes), periods, realisations, chi=[])
     return mean.transmitted, mean.transmitted_error
-
-
-def without_ends(periods, realisations):
-    return endless.transmitted(periods, MIZEX_SIZES, MIZEX_THICKNESS, 0.8, MIZEX_WIDTH, realisations)
 
 
 def papers_grid(periods, realisations):
@@ -33,7 +28,7 @@ def main():
     results = {
         "the paper's grid, 26% ice, coherent beam": papers_grid(periods, 2 * count),
         f"{floes} floes, 80% ice, coherent beam": finite(periods, floes, count),
-        "endless, 80% ice, random phases": without_ends(periods, 2 * count),
+        "endless, 80% ice, random phases": endless.mizex(periods, 2 * count),
     }
     figure, (left, right) = panels(1, 2, width_ratios=(1, 3))
     band = bm.mizex_band(floes=floes)

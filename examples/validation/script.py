@@ -1,11 +1,10 @@
 """What the validation scripts share: their options, and how they print and save under MPI."""
 
 import argparse
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-
-from bandmodule.ensemble.ranks import is_first
 
 
 def options(description, picture):
@@ -22,6 +21,12 @@ def picture_path(text):
     if path.suffix.lower() not in (".png", ".pdf", ".svg") or not path.parent.is_dir():
         raise argparse.ArgumentTypeError(f"{text} must be a .png, .pdf or .svg file in a folder that exists")
     return path
+
+
+def is_first():
+    """False on all ranks but one, once bandmodule has loaded MPI to share an ensemble under mpiexec."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi is None or mpi.COMM_WORLD.rank == 0
 
 
 def report(line):

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -61,11 +62,26 @@ def test_scattering_explains_the_field_at_8_and_9_s_and_the_dissipation_laws_bra
 
 def test_the_band_at_its_full_concentration_transmits_less_than_the_papers(validation):
     script = validation("mizex_band")
-    results = script.papers_grid(6.0, 3), script.finite(6.0, 150, 3), script.without_ends([6.0], 4)
+    results = script.papers_grid(6.0, 3), script.finite(6.0, 150, 3), script.endless.mizex([6.0], 4)
     (grid, _), (finite, _), (endless, _) = results
     assert grid > 0.9
     assert 0.5 < endless < 0.8
     assert finite == pytest.approx(endless[0], abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("law", "stated"),
+    [("meylan2014", 2.12e-3 / 1e2 + 4.59e-2 / 1e4), ("rogers2021", 5.8 * 3.1**1.25 / 10**4.5)],
+)
+def test_the_dissipation_that_is_drawn_is_the_laws_own(measurements, law, stated):
+    assert measurements.dissipation_rate(law, np.array([10.0])) == pytest.approx(0.3 * stated, rel=1e-3)
+
+
+def test_only_the_file_that_says_so_imports_private_modules():
+    examples = Path(__file__).parents[2] / "examples"
+    scripts = [examples / "isotropy.py", *(examples / "validation").glob("*.py")]
+    private = [path.name for path in scripts if re.search(r"(from|import) bandmodule\.", path.read_text())]
+    assert private == ["endless.py"]
 
 
 @pytest.mark.parametrize("name", DRAWINGS)
