@@ -212,7 +212,7 @@ def test_the_slurm_example_builds_its_table(solved, reference):
 
 
 def test_a_fit_shared_in_batches_agrees_with_one_made_whole(solved, reference):
-    script = "from bandmodule.table import fit; fit._BATCH = 3; import bandmodule.__main__"
+    script = "from bandmodule.table import fit; fit._BATCH = 3; from bandmodule.cli.main import main; main()"
     assert run_on(2, "-c", script, *BUILD).returncode == 0
     xr.testing.assert_allclose(
         xr.load_dataset("t.nc"), xr.load_dataset(reference / "t.nc"), rtol=1e-4, atol=1e-12

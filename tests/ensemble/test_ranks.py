@@ -120,15 +120,22 @@ def test_the_callers_own_messages_are_left_alone(seen):
     assert seen[0]["letter"] == "the caller's own"
 
 
-def test_a_rank_that_is_interrupted_ends_the_job():
+def test_a_rank_that_is_interrupted_ends_the_job(tmp_path):
+    sent = tmp_path / "sent"
     script = """
-import os, signal, time
+import os, signal, sys, time
 from bandmodule.ensemble.ranks import is_first, share
 signal.signal(signal.SIGINT, signal.default_int_handler)
 first = is_first()
-share(range(10**6), lambda task: os.kill(os.getpid(), signal.SIGINT) if first else time.sleep(0.01))
+def work(task):
+    if first:
+        open(sys.argv[1], "w").close()
+        os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(0.01)
+share(range(10**6), work)
 """
-    assert run_on(2, "-c", script).returncode != 0
+    assert run_on(2, "-c", script, sent).returncode != 0
+    assert sent.exists()
 
 
 def test_a_process_alone_does_the_work_without_mpi(monkeypatch):
