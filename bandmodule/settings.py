@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bandmodule.errors import InputError, suggestion
-from bandmodule.files import PathLike
+from bandmodule.files import PathLike, as_path
 
 _LARGEST_FILE = 1 << 20  # bytes
 _MARKS = (
@@ -62,6 +63,9 @@ class Section:
         value = self.values[key]
         if type(value) not in kinds:
             raise self.error(key, f"must be {described}, not {value!r}")
+        items = value if type(value) is list else [value]
+        if any(type(item) is int and abs(item) > sys.float_info.max for item in items):
+            raise self.error(key, "is too large")
         return value
 
     def section(self, key: str) -> "Section":
@@ -102,7 +106,9 @@ class Section:
 
     def path(self, key: str) -> Path | None:
         """A file's name, taken relative to the configuration; None if the key is absent."""
-        return self.source.parent / Path(self.text(key)).expanduser() if key in self else None
+        if key not in self:
+            return None
+        return self.source.parent / as_path(f"{self.source}: {self.prefix}{key}", self.text(key))
 
 
 def _decode(raw: bytes) -> str:
@@ -121,7 +127,8 @@ def parse_settings(text: str, source: Path) -> Section:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
-        line = f": {text.split(chr(10))[int(place[1]) - 1].strip()[:80]!r}" if place else ""
+        lines = text.split("\n")
+        line = f": {lines[int(place[1]) - 1].strip()[:80]!r}" if place else ""
         raise InputError(f"{source} is not valid TOML: {error}{line}") from None
     if re.search(r"\\udc[89a-f]", repr(values)):
         raise InputError(f"{source} has a value in an unknown encoding; save it as UTF-8")
@@ -130,7 +137,7 @@ def parse_settings(text: str, source: Path) -> Section:
 
 def read_settings(path: PathLike) -> Section:
     """The top table of a TOML file."""
-    path = Path(path)
+    path = as_path("the configuration", path)
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST_FILE + 1)

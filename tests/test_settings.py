@@ -25,6 +25,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, end):
         (b"[time]\nstep = true", "must be a number, not True"),
         (b"[time]\nstep = nan", "not nan"),
         (b"[time]\nstep = 1,5", "not valid TOML.*step = 1,5"),
+        pytest.param(b"[time]\nstep = " + b"9" * 400, "too large", id="400 digits"),
         (b"time = 3", r"must be a table, \[time\]"),
         (b"\x89HDF\r\n", "not a TOML configuration"),
     ],
@@ -33,3 +34,13 @@ def test_a_mistake_is_named(tmp_path, text, cause):
     (tmp_path / "a.toml").write_bytes(text)
     with pytest.raises(InputError, match=cause):
         read_settings(tmp_path / "a.toml").section("time").allow("step").number("step")
+
+
+def test_paths_start_from_the_file_or_from_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", "/home/me")
+    (tmp_path / "a.toml").write_text('mine = "~/a.nc"\nodd = "~a.nc"\nblank = ""\nnull = "a\\u0000"')
+    top = read_settings(tmp_path / "a.toml")
+    assert (str(top.path("mine")), top.path("odd")) == ("/home/me/a.nc", tmp_path / "~a.nc")
+    for key in ("blank", "null"):
+        with pytest.raises(InputError, match=f"{key} must be the name of a file"):
+            top.path(key)
