@@ -1,7 +1,6 @@
 """Band and source mode on labelled spectra, each cell on its own."""
 
-import dataclasses
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
@@ -15,7 +14,7 @@ from bandmodule.cells.ice import DEFAULT_DIAMETER
 from bandmodule.cells.model import Model
 from bandmodule.cells.physics import Physics
 from bandmodule.files import PathLike
-from bandmodule.labelled.ice import Dissipation, Duration, Field, as_seconds, as_table, ice_fields
+from bandmodule.labelled.ice import Dissipation, Duration, Field, as_seconds, as_table, with_ice
 from bandmodule.labelled.sea import SPECTRAL, Sea, load, make_sea, outputs, unload
 from bandmodule.table.table import Table
 
@@ -35,7 +34,7 @@ class _Step:
     seconds: float
     names: tuple[str, ...]
     threads: int | None = None
-    warned: set[str] = dataclasses.field(default_factory=set)
+    warned: set[str] = field(default_factory=set)
 
     def model(self, cells: int, dtype: Any) -> Model:
         grid = scattered_points(cells)
@@ -46,27 +45,21 @@ class _Step:
         return model
 
     def scatter(self, efth: NDArray[Any], *ice: NDArray[Any]) -> tuple[NDArray[Any], ...]:
-        shape = np.broadcast_shapes(efth.shape[:-2], *(np.shape(field) for field in ice))
+        shape = np.broadcast_shapes(efth.shape[:-2], *(np.shape(values) for values in ice))
         total, spectrum = prod(shape), efth.shape[-2:]
         blocks = max(1, -(-total * prod(spectrum) // _BLOCK))
         size = max(1, -(-total // blocks))
         model = self.model(size, efth.dtype)
-        results = {
-            name: np.empty((total, *field.shape[1:]), field.dtype) for name, field in outputs(model).items()
-        }
+        results = {name: np.empty((total, *out.shape[1:]), out.dtype) for name, out in outputs(model).items()}
+        # The axis of one lets a lone spectrum be indexed as any other.
         efth = np.broadcast_to(efth, (1, *shape, *spectrum))
-        inputs = {
-            name: np.broadcast_to(field, (1, *shape)) for name, field in zip(self.names, ice, strict=True)
-        }
+        inputs = [np.broadcast_to(values, (1, *shape)) for values in ice]
         for start in range(0, total, size):
             block = slice(min(start, total - size), start + size)  # the last overlaps: a model has one size
             cells = np.unravel_index(np.arange(block.start, block.start + size), (1, *shape))
             given = efth.reshape(-1, *spectrum)[block] if efth.flags.c_contiguous else efth[cells]
-            load(
-                model,
-                {"incoming": given} | {name: field[cells] for name, field in inputs.items()},
-                self.scale,
-            )
+            cover = {name: values[cells] for name, values in zip(self.names, inputs, strict=True)}
+            load(model, {"incoming": given, **cover}, self.scale)
             model.step(self.seconds)
             unload(model, {name: result[block] for name, result in results.items()}, given, self.scale)
         return tuple(result.reshape((*shape, *result.shape[1:])) for result in results.values())
@@ -93,9 +86,9 @@ def _each_cell(
         efth,
         *ice.values(),
         input_core_dims=[SPECTRAL, *[()] * len(ice)],
-        output_core_dims=[SPECTRAL[: field.ndim - 1] for field in layout.values()],
+        output_core_dims=[SPECTRAL[: out.ndim - 1] for out in layout.values()],
         dask="parallelized",
-        output_dtypes=[field.dtype for field in layout.values()],
+        output_dtypes=[out.dtype for out in layout.values()],
         dask_gufunc_kwargs={"allow_rechunk": True},
         keep_attrs=False,
     )
@@ -157,9 +150,8 @@ def transform(
         ``stress_y`` on the ice (Pa, east and north); and the ``significant_height`` (m), ``mean_period`` (s),
         ``mean_direction`` and ``directional_spread`` (degrees) of the transmitted waves.
     """
-    sea = make_sea(efth, convention)
-    ice = ice_fields(
-        sea.efth,
+    sea, ice = with_ice(
+        make_sea(efth, convention),
         concentration=concentration,
         thickness=thickness,
         floe_diameter=floe_diameter,
@@ -198,6 +190,6 @@ def evolve(
         ``outgoing``, like ``efth``, and the values for each cell that :func:`transform` gives.
     """
     sea = make_sea(efth, convention)
-    ice = ice_fields(sea.efth, concentration=concentration, thickness=thickness, floe_diameter=floe_diameter)
+    sea, ice = with_ice(sea, concentration=concentration, thickness=thickness, floe_diameter=floe_diameter)
     physics = Physics(dissipation, breakup, brine_fraction)  # type: ignore[arg-type]
     return _each_cell("source", sea, ice, as_table(table), physics, per_cell_area, as_seconds(duration))

@@ -1,5 +1,8 @@
 """Propagate mode on labelled spectra and ice."""
 
+import math
+import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 from uuid import uuid4
@@ -14,24 +17,40 @@ from bandmodule.cells.ice import DEFAULT_DIAMETER
 from bandmodule.cells.model import Model
 from bandmodule.cells.physics import Physics
 from bandmodule.cells.propagation.field import BUDGET
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.files import PathLike
 from bandmodule.io.grid import find_layout
-from bandmodule.labelled.ice import Dissipation, Duration, Field, as_seconds, as_table, ice_fields
+from bandmodule.labelled.ice import (
+    Dissipation,
+    Duration,
+    Field,
+    as_seconds,
+    as_table,
+    shared_coordinates,
+    with_ice,
+)
 from bandmodule.labelled.sea import SPECTRAL, load, make_sea, outputs, unload
 from bandmodule.table.table import Table
 
 _STEP = 600.0  # s; floes break between steps, and the stress is the mean over the last
 
 
-def _grid(coordinates: xr.Dataset) -> tuple[Grid, tuple[str, ...]]:
+def _plain(coordinate: xr.DataArray) -> xr.Variable:
+    """A coordinate with only the attributes that a file can hold."""
+    kept = {key: value for key, value in coordinate.attrs.items() if np.asarray(value).dtype.kind in "fiuU"}
+    numeric = coordinate.dtype.kind in "fiu"  # a grid mapping is its attributes alone, and is often a letter
+    return xr.Variable(coordinate.dims, coordinate.values if numeric else np.nan, kept)
+
+
+def _grid(coordinates: xr.Coordinates) -> tuple[Grid, tuple[str, ...]]:
     """The grid that these coordinates would give in a file, and its (y, x) dimensions."""
-    numbers = [
-        name for name, at in coordinates.coords.items() if at.dtype.kind in "fiu" and name not in SPECTRAL
-    ]
-    plain = xr.Dataset({name: coordinates[name].variable for name in numbers}).drop_encoding()
+    numbers = {
+        name: _plain(at)
+        for name, at in coordinates.items()
+        if name not in SPECTRAL and (at.dtype.kind in "fiu" or not at.ndim)
+    }
     with netCDF4.Dataset(f"{uuid4().hex}.nc", "w", diskless=True) as file:
-        plain.compute().dump_to_store(xr.backends.NetCDF4DataStore(file))
+        xr.Dataset(numbers).dump_to_store(xr.backends.NetCDF4DataStore(file))
         layout = find_layout(list(file.variables.values()), None)
     if layout is None or len(layout.dimensions) != 2:
         raise InputError(
@@ -41,15 +60,47 @@ def _grid(coordinates: xr.Dataset) -> tuple[Grid, tuple[str, ...]]:
     return layout.grid, layout.dimensions
 
 
-def _durations(coordinates: xr.Dataset, duration: Duration | None) -> list[float]:
-    if "time" not in coordinates.dims:
-        return [as_seconds(duration)]
-    times = coordinates["time"]
+def _intervals(times: xr.DataArray | None, duration: Duration | None) -> list[float]:
+    """The seconds from each record to the next."""
     if duration is not None:
         raise InputError("the inputs have a time dimension, which sets the duration; leave that out")
-    if times.size < 2 or times.dtype.kind not in "MmO" or not (times.values[1:] > times.values[:-1]).all():
+    dates = times.values if times is not None and times.dtype.kind in "MmO" else np.empty(0)
+    if dates.size < 2 or not (dates[1:] > dates[:-1]).all():
         raise InputError("time must be two or more dates or time differences, in rising order")
-    return [as_seconds(interval) for interval in np.diff(times.values)]
+    return [as_seconds(interval) for interval in np.diff(dates)]
+
+
+def _on_cells(array: xr.DataArray, record: int, plane: Mapping[str, int]) -> NDArray[Any]:
+    """One record as [cell], or [cell, frequency, direction]; ``plane`` has the grid's sizes in y and x."""
+    spectrum = {dim: array.sizes[dim] for dim in SPECTRAL if dim in array.dims}
+    field = array.variable.isel(time=record, missing_dims="ignore").compute().set_dims({**plane, **spectrum})
+    return field.values.reshape(-1, *spectrum.values())
+
+
+def _run(
+    model: Model,
+    inputs: Mapping[str, xr.DataArray],
+    plane: Mapping[str, int],
+    durations: list[float],
+    scale: float,
+) -> dict[str, NDArray[Any]]:
+    """The model's outputs at the end of each record."""
+    results = {name: np.empty((len(durations), *at.shape), at.dtype) for name, at in outputs(model).items()}
+    given: dict[str, NDArray[Any]] = {}
+    for record, seconds in enumerate(durations):
+        # Only what changes, since setting the diameter again would heal the broken floes.
+        changed = {
+            name: _on_cells(array, record, plane)
+            for name, array in inputs.items()
+            if record == 0 or "time" in array.dims
+        }
+        load(model, changed, scale)
+        given |= changed
+        steps = math.ceil(seconds / _STEP)
+        for _ in range(steps):
+            model.step(seconds / steps)
+        unload(model, {name: result[record] for name, result in results.items()}, given["incoming"], scale)
+    return results
 
 
 def propagate(
@@ -76,7 +127,7 @@ def propagate(
     Parameters
     ----------
     duration : float or timedelta
-        In s. Leave it out if an input has a ``time`` dimension: each record then holds until the next,
+        In s. Leave it out if an input has several times: each record then holds until the next,
         and there is a result for every time but the first.
     land : xarray.DataArray, optional
         True on land, which absorbs waves. The other parameters are those of :func:`transform`.
@@ -88,52 +139,43 @@ def propagate(
         the stress along the grid's axes; and the budget ``energy_in``, ``energy_out``,
         ``energy_dissipated`` and ``energy_stored`` (J).
     """
-    sea = make_sea(efth, convention)
-    ice = ice_fields(
-        sea.efth,
+    sea, ice = with_ice(
+        make_sea(efth, convention),
         concentration=concentration,
         thickness=thickness,
         floe_diameter=floe_diameter,
         land=False if land is None else land,
     )
-    inputs = xr.Dataset({"incoming": sea.efth, **ice})
-    grid, dims = _grid(inputs)
-    if others := set(inputs.dims) - {"time", *dims, *SPECTRAL}:
+    arrays = {"incoming": sea.efth, **ice}
+    if duration is not None and all(array.sizes.get("time", 1) == 1 for array in arrays.values()):
+        arrays = {name: array.isel(time=0, missing_dims="ignore") for name, array in arrays.items()}
+    coordinates = shared_coordinates(arrays.values())
+    sizes = {dim: size for array in arrays.values() for dim, size in array.sizes.items()}
+    grid, dims = _grid(coordinates)
+    if grid.longitude is None and any("grid_mapping" in array.attrs for array in arrays.values()):
+        warnings.warn(
+            "an input names a grid mapping that is not among its coordinates, so x and y are taken to point "
+            'east and north; open its file with decode_coords="all"',
+            BandmoduleWarning,
+            stacklevel=2,
+        )
+    if others := set(sizes) - {"time", *dims, *SPECTRAL}:
         raise InputError(f"the inputs may vary only over the grid and time; select one {others.pop()!r}")
-    if "time" in ice.pop("land").dims:
+    if "time" in arrays["land"].dims:
         raise InputError("land cannot vary with time")
-    durations = _durations(inputs, duration)
-    sizes = {dim: inputs.sizes[dim] for dim in (*dims, *SPECTRAL)}
+    timed = "time" in sizes
+    durations = _intervals(coordinates.get("time"), duration) if timed else [as_seconds(duration)]
 
-    def on_cells(name: str, record: int) -> NDArray[Any]:
-        spanned = sizes if name == "incoming" else {dim: sizes[dim] for dim in dims}
-        field = inputs[name].variable.isel(time=record, missing_dims="ignore").compute().set_dims(spanned)
-        return field.values.reshape(grid.size, *field.shape[2:])
-
-    grid = replace(grid, sea=grid.sea & (on_cells("land", 0) == 0))
+    plane = {dim: sizes[dim] for dim in dims}
+    grid = replace(grid, sea=grid.sea & (_on_cells(arrays.pop("land"), 0, plane) == 0))
     physics = Physics(dissipation, breakup, brine_fraction)  # type: ignore[arg-type]
     model = Model("propagate", as_table(table), grid, sea.bins, physics, sea.efth.dtype, None, per_cell_area)
-    results = {name: np.empty((len(durations), *at.shape), at.dtype) for name, at in outputs(model).items()}
-    for record, seconds in enumerate(durations):
-        # Only what changes, since setting the diameter again would heal the broken floes.
-        changed = [name for name, field in ice.items() if record == 0 or "time" in field.dims]
-        given = {name: on_cells(name, record) for name in ("incoming", *changed)}
-        load(model, given, sea.scale)
-        steps = int(np.ceil(seconds / _STEP))
-        for _ in range(steps):
-            model.step(seconds / steps)
-        unload(
-            model, {name: result[record] for name, result in results.items()}, given["incoming"], sea.scale
-        )
-
     fields = {}
-    for name, result in results.items():
-        spanned = () if name in BUDGET else tuple(sizes)[: result.ndim]
-        fields[name] = (("time", *spanned), result.reshape(-1, *(sizes[dim] for dim in spanned)))
-    if "time" in inputs.dims:
-        return sea.labelled(xr.Dataset(fields, inputs.isel(time=slice(1, None)).coords)).transpose(
-            "time", ...
-        )
-    return sea.labelled(
-        xr.Dataset({name: xr.Variable(*field)[0] for name, field in fields.items()}, inputs.coords)
-    )
+    for name, result in _run(model, arrays, plane, durations, sea.scale).items():
+        spanned = () if name in BUDGET else (*dims, *SPECTRAL)[: result.ndim]
+        field = xr.Variable(("time", *spanned), result.reshape(-1, *(sizes[dim] for dim in spanned)))
+        fields[name] = field if timed else field[0]
+    if not timed:
+        return sea.labelled(xr.Dataset(fields, coordinates))
+    later = coordinates.to_dataset().isel(time=slice(1, None)).coords
+    return sea.labelled(xr.Dataset(fields, later)).transpose("time", ...)

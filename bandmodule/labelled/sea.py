@@ -18,6 +18,7 @@ from bandmodule.io.units import convert, density_decoder, linear_units
 
 SPECTRAL = ("freq", "dir")
 
+_PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 _BEARINGS = {
     "coming_from": "that waves come from, clockwise from north",
     "going_to": "that waves go to, clockwise from north",
@@ -74,6 +75,15 @@ def unload(model: Model, results: Mapping[str, NDArray[Any]], efth: NDArray[Any]
             np.copyto(result, efth, where=fields[name] == fields["incoming"])
 
 
+def unpacked(array: xr.DataArray) -> xr.DataArray:
+    """The values that an array stands for, if its file was opened without decoding."""
+    if not _PACKING & set(array.attrs):
+        return array
+    stored = xr.Dataset({"values": array.variable}).drop_encoding()
+    decoded = xr.decode_cf(stored, decode_times=False, decode_timedelta=False, decode_coords=False)
+    return xr.DataArray(decoded.variables["values"], array.coords)
+
+
 def _convention(efth: xr.DataArray) -> str:
     declared = declared_convention(efth, efth["dir"])
     from_reader = {key: attributes("efth")[key] for key in ("standard_name", "units")}
@@ -103,6 +113,7 @@ def make_sea(efth: xr.DataArray, convention: str | None) -> Sea:
             raise InputError(f"the dimension {dim!r} of efth must have numbers as its coordinate")
     if efth.dtype.kind not in "fiu":
         raise InputError(f"efth must hold real numbers, not {efth.dtype}")
+    efth = unpacked(efth)
     bins = make_bins(hertz(efth["freq"]), efth["dir"].values, convention or _convention(efth))
 
     stored = str(efth.attrs.get("units", "")).strip() or DENSITY_UNITS

@@ -1,6 +1,7 @@
 """The steady waves along a line of differing cells, on labelled spectra."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,13 +14,25 @@ from bandmodule.errors import InputError
 from bandmodule.files import PathLike
 from bandmodule.io.cf import attributes
 from bandmodule.labelled.cellwise import transform
-from bandmodule.labelled.ice import Dissipation, Field, as_table, ice_fields
+from bandmodule.labelled.ice import Dissipation, Field, as_table, is_sequence, shared_coordinates, with_ice
 from bandmodule.labelled.sea import SPECTRAL, make_sea
 from bandmodule.table.table import Table
 
 Line = Field | Sequence[float]
 
 _SUMMARY = ["significant_height", "mean_period", "mean_direction", "directional_spread"]
+
+
+def _on_one_dimension(**given: Any) -> tuple[Hashable, dict[str, Any]]:
+    """The dimension of the line, and the arguments with plain sequences laid along it."""
+    along = next((dim for field in given.values() for dim in getattr(field, "dims", ())), "cell")
+    for name, field in given.items():
+        if is_sequence(field):
+            try:
+                given[name] = xr.DataArray(np.ma.asarray(field), dims=[along])
+            except ValueError:
+                raise InputError(f"{name} must be a number, or one for each cell of the line") from None
+    return along, given
 
 
 def transect(
@@ -58,27 +71,20 @@ def transect(
         ``significant_height``, ``mean_period``, ``mean_direction`` and ``directional_spread``; and each
         cell's ``flags``.
     """
-    sea, kernels = make_sea(efth, convention), as_table(table)
-    given = {
-        "concentration": concentration,
-        "thickness": thickness,
-        "floe_diameter": floe_diameter,
-        "width": width,
-    }
-    along = next((field.dims[0] for field in given.values() if getattr(field, "dims", ())), "cell")  # type: ignore[union-attr]
-    for name, field in given.items():
-        if not isinstance(field, xr.DataArray) and np.ndim(field) == 1:
-            given[name] = xr.DataArray(np.asarray(field), dims=[along])
-    fields = ice_fields(sea.efth, **given, normal=np.nan if bearing is None else bearing)
-    normal, line = fields.pop("normal"), xr.Dataset(fields)
-    if normal.ndim or set(line.dims) - {along} or {along, "distance"} & set(sea.efth.dims):
-        raise InputError(
-            "the ice of a transect may vary along only one dimension, which efth must not have, and "
-            "bearing must be one number"
-        )
-    *values, widths = (np.broadcast_to(line[name], line.sizes.get(along, 1)) for name in given)
-    ice = clean_ice(values[0], values[1], values[2], np.ones(widths.size, dtype=bool), per_cell_area)
+    along, given = _on_one_dimension(
+        concentration=concentration, thickness=thickness, floe_diameter=floe_diameter, width=width
+    )
+    sea, line = with_ice(make_sea(efth, convention), **given, bearing=np.nan if bearing is None else bearing)
+    normal = line.pop("bearing")
+    if normal.ndim or any(set(field.dims) - {along} for field in line.values()):
+        raise InputError("the ice of a transect may vary along only one dimension, and bearing along none")
+    cells = "cell" if along == "distance" else along  # in the result, distance is that of the boundaries
+    if taken := {along, cells, "distance"} & set(sea.efth.dims):
+        raise InputError(f"efth is the sea in front of the line, so it cannot vary along {taken.pop()!r}")
+    cover, thick, diameter, widths = np.broadcast_arrays(*map(np.atleast_1d, line.values()))
+    ice = clean_ice(cover, thick, diameter, np.ones(widths.size, dtype=bool), per_cell_area)
 
+    kernels = as_table(table)
     seas = sea.efth.transpose(..., *SPECTRAL)
     medium = Medium(kernels, sea.bins, Physics(dissipation))  # type: ignore[arg-type]
     spectra, flags = steady_transect(
@@ -89,5 +95,6 @@ def transect(
         spectra.astype(seas.dtype), seas.coords, (*seas.dims[:-2], "distance", *SPECTRAL), attrs=seas.attrs
     ).assign_coords(distance=distance)
     summary = transform(steady, 0.0, 0.0, width=0.0, table=kernels, convention=sea.bins.convention)[_SUMMARY]
-    cells = line[along].coords if along in line.dims else None
-    return sea.labelled({"efth": steady, **summary, "flags": xr.DataArray(flags, cells, [along])})
+    status = xr.DataArray(flags, shared_coordinates(line.values()), [along])
+    status = status.drop_vars("distance", errors="ignore").swap_dims({along: cells})
+    return sea.labelled({"efth": steady, **summary, "flags": status})

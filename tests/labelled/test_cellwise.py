@@ -77,6 +77,24 @@ def test_ice_is_matched_by_label_and_never_cut():
         through(efth, concentration=cover[:2])
 
 
+def test_the_place_of_one_buoy_gives_way_to_the_places_of_the_ice():
+    cover = on_sites(0.2, 0.4).assign_coords(lon=("site", [1.0, 2.0]))
+    assert_array_equal(through(swell().assign_coords(lon=5.0), concentration=cover).lon, [1, 2])
+
+
+def test_a_file_opened_without_decoding_is_unpacked(tmp_path):
+    packing = {"dtype": "i2", "_FillValue": 999}
+    inputs = xr.Dataset({"efth": swell(site=2), "thickness": on_sites(1.5, np.nan)})
+    inputs.efth.encoding = packing | {"scale_factor": 2e-5, "add_offset": 0.2}
+    inputs.thickness.encoding = packing | {"scale_factor": 0.1}
+    inputs.to_netcdf(tmp_path / "packed.nc")
+    found, expected = (
+        through(read.efth, thickness=read.thickness)
+        for read in (xr.load_dataset(tmp_path / "packed.nc", decode_cf=decode) for decode in (False, True))
+    )
+    xr.testing.assert_identical(found.transmitted.variable, expected.transmitted.variable)
+
+
 @pytest.mark.parametrize("lazy", ["efth", "ice"])
 def test_dask_stays_lazy(lazy):
     efth, cover = swell(time=2, site=3), on_sites(20.0, 0.5, 70.0, units="%")
@@ -244,6 +262,7 @@ def test_the_default_band_lies_across_the_waves_and_no_cells_give_no_results():
         (swell().drop_isel(dir=3), {}, "unevenly"),
         (swell().assign_attrs(units="m2 s"), {}, "efth has units"),
         (swell(), {"thickness": [1, 2]}, "thickness must be a number or"),
+        (swell(), {"thickness": [1, [2]]}, "thickness must be a number or"),
         (swell(), {"thickness": "thick"}, "thickness must be a number"),
         (swell(), {"thickness": None}, "thickness must be a number"),
         (swell(), {"thickness": swell().freq}, "cannot vary with freq"),
@@ -269,8 +288,9 @@ def test_evolve_conserves_energy_spreads_it_and_composes():
     half = evolve(efth, **ICE, duration=np.timedelta64(60, "s")).outgoing
     assert_allclose(evolve(half, **ICE, duration=60).outgoing, once.outgoing, atol=1e-9)
     assert evolve(efth, **ICE, duration=120, dissipation="meylan2014").outgoing.sum() < 0.99 * efth.sum()
-    with pytest.raises(InputError, match="duration"):
-        evolve(efth, **ICE, duration=-1)
+    for duration in (-1, "1h", xr.DataArray("1h"), np.timedelta64(1, "M")):
+        with pytest.raises(InputError, match="duration"):
+            evolve(efth, **ICE, duration=duration)
 
 
 def test_lazy_spectra_outside_the_table_warn_once():

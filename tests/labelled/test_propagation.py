@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bandmodule import InputError
+from bandmodule import BandmoduleWarning, InputError
 from bandmodule.cells.flags import Flag
 from bandmodule.labelled.propagation import propagate
 from tests.labelled.seas import swell
@@ -33,6 +33,40 @@ def test_the_grid_may_be_described_in_any_way():
     assert_allclose(height(in_km[::-1].T).transpose("y", "x")[::-1], plain, rtol=1e-9)
     geographic = xr.DataArray(COVER.values, {"lat": np.degrees(Y / 6371e3), "lon": np.degrees(X / 6371e3)})
     assert_allclose(height(geographic), plain, rtol=1e-4)
+
+
+def test_other_labels_of_the_inputs_change_nothing():
+    def height(efth, cover):
+        return propagate(efth, cover, **ICE, duration=300).significant_height.values
+
+    east, north = np.meshgrid(X / 6371e3, Y / 6371e3)
+    turned = {"lon": (COVER.dims, np.degrees(-north)), "lat": (COVER.dims, np.degrees(east))}  # x runs north
+    cover = COVER.assign_coords(turned)
+    plain = height(swell(), cover)
+    assert not np.allclose(plain, height(swell(), COVER), rtol=0.01)
+    assert_array_equal(height(swell().assign_coords(lon=5.0, lat=70.0), cover), plain)
+    assert_array_equal(height(swell().assign_coords(longitude=5.0, latitude=70.0), cover), plain)
+    assert_array_equal(height(swell(), cover.expand_dims(time=[np.datetime64("2020-01-01", "ns")])), plain)
+    assert_array_equal(height(swell(), cover.assign_coords(thickness=3.0)), plain)
+    noted = cover.x.assign_attrs(note=None, checked=True)
+    assert_array_equal(height(swell(), cover.assign_coords(x=noted)), plain)
+
+
+@pytest.mark.parametrize("value", [0, b""], ids=["number", "letter"])
+def test_a_grid_mapping_turns_the_axes_and_is_missed_when_absent(value):
+    projection = {
+        "grid_mapping_name": "polar_stereographic",
+        "latitude_of_projection_origin": 90.0,
+        "straight_vertical_longitude_from_pole": 0.0,
+        "standard_parallel": 80.0,
+    }
+    # Beyond the pole x points west, so that a sea from the east pushes along it.
+    cover = COVER.assign_coords(x=("x", X, {"units": "m"}), y=("y", Y + 1e6, {"units": "m"}))
+    cover.attrs["grid_mapping"] = "crs"
+    out = propagate(swell(90), cover.assign_coords(crs=((), value, projection)), **ICE, duration=60)
+    assert out.stress_x.sum() > 0
+    with pytest.warns(BandmoduleWarning, match="decode_coords"):
+        assert propagate(swell(90), cover, **ICE, duration=60).stress_x.sum() < 0
 
 
 def test_each_record_holds_until_the_next_and_land_is_calm():

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import wavespectra
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule import InputError
+from bandmodule.cells.flags import Flag
 from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.transects import transect
 from tests.labelled.seas import swell
@@ -21,7 +23,7 @@ def test_one_cell_is_a_band():
             "dir"
         )
         assert np.abs(error).max() < 0.01
-    assert_allclose(out.significant_height, out.spec.hs(tail=False))
+    assert_allclose(out.significant_height, wavespectra.SpecArray(out.efth).hs(tail=False))
 
 
 def test_a_line_of_labelled_cells_under_several_seas():
@@ -35,9 +37,27 @@ def test_a_line_of_labelled_cells_under_several_seas():
     assert_allclose(out.significant_height.isel(time=1), 2 * plain.significant_height, rtol=1e-5)
 
 
+@pytest.mark.parametrize("along", ["distance", "cell"])
+def test_ice_labelled_by_distance_keeps_a_flag_for_each_cell(along):
+    thickness = xr.DataArray([1.0, 9.0], {"distance": (along, [50, 150])}, along)
+    out = transect(SEA, 0.5, thickness, 100, width=100)
+    assert_array_equal(out.distance, [0, 100, 200])
+    assert (out.flags.dims, out.flags.values.tolist()) == (("cell",), [0, Flag.CLAMPED])
+
+
+def test_a_bearing_is_named_as_one():
+    with pytest.raises(InputError, match="bearing must be finite"):
+        transect(SEA, 0.5, 1, width=100, bearing=np.inf)
+
+
 @pytest.mark.parametrize(
     ("cover", "cause"),
-    [([0.5] * 3, "2 values along"), (xr.DataArray(np.full((2, 2), 0.5)), "only one dimension")],
+    [
+        ([0.5] * 3, "2 values along"),
+        (xr.DataArray(np.full((2, 2), 0.5)), "only one dimension"),
+        (np.ma.masked_array([0.5, 0.5], [False, True]), "cell 1 .* is missing"),
+        ([0.5, [0.5]], "concentration must be"),
+    ],
 )
 def test_mistakes_are_named(cover, cause):
     with pytest.raises(InputError, match=cause):
