@@ -27,8 +27,8 @@ def check_layout(given: tuple[int, ...], shape: tuple[int, ...], name: str) -> N
         raise InputError(f"an array of shape {given} was given for {name}; it must be flat or {shape}")
 
 
-def flat_numbers(src: ArrayLike, count: int, name: str) -> NDArray[Any]:
-    """``count`` values, or one for all, with masked ones as NaN."""
+def store(buffer: NDArray[Any], at: slice | NDArray[np.intp], src: ArrayLike, count: int, name: str) -> None:
+    """Set the ``count`` places ``at`` to as many values, or one for all, with masked ones as NaN."""
     values = np.asanyarray(src)
     if values.dtype.kind not in "biuf":
         raise InputError(f"the values of {name} must be real numbers, not {values.dtype}")
@@ -36,7 +36,8 @@ def flat_numbers(src: ArrayLike, count: int, name: str) -> NDArray[Any]:
         raise InputError(f"{values.size} values were given for {name}; there must be {count}")
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(values.mask, np.nan, values.data)
-    return values.reshape(-1)
+    with np.errstate(over="ignore"):  # a fill value may go beyond single precision
+        buffer[at] = values.reshape(-1)
 
 
 def flat_indices(inds: ArrayLike, count: int, name: str, first: int = 0) -> NDArray[np.intp]:

@@ -7,9 +7,9 @@ from bmipy import Bmi
 from numpy.typing import NDArray
 
 from bandmodule.errors import InputError, suggestion
-from bandmodule.files import PathLike
+from bandmodule.files import PathLike, as_path
 from bandmodule.settings import read_settings
-from bandmodule_bmi.buffers import check_layout, fill, flat_indices, flat_numbers
+from bandmodule_bmi.buffers import check_layout, fill, flat_indices, store
 from bandmodule_bmi.config import Config, parse_config
 from bandmodule_bmi.grids import BmiGrid
 from bandmodule_bmi.simulation import Simulation
@@ -72,15 +72,16 @@ class BandBmi(Bmi):
     # Control
 
     def initialize(self, config_file: PathLike) -> None:
-        if not config_file:
-            raise InputError("initialize needs the name of a TOML configuration")
         self._simulation = Simulation(parse_config(read_settings(config_file)))
 
     def update(self) -> None:
         self._running.update()
 
     def update_until(self, time: float) -> None:
-        self._running.update_until(float(time))
+        seconds = np.asarray(time)
+        if seconds.dtype.kind not in "fiu" or seconds.size != 1:
+            raise InputError(f"the time must be a number of seconds, not {time!r}")
+        self._running.update_until(float(seconds.item()))
 
     def finalize(self) -> None:
         if self._simulation is not None and self._simulation.config.restart_to:
@@ -89,11 +90,11 @@ class BandBmi(Bmi):
 
     def save_restart(self, path: PathLike) -> None:
         """Write the clock and the state to a NetCDF file. This is not part of BMI."""
-        self._running.save(path)
+        self._running.save(as_path("the restart file", path))
 
     def load_restart(self, path: PathLike) -> None:
         """Continue, bit for bit, from a file of ``save_restart``; pointers stay valid. Not part of BMI."""
-        self._running.load(path)
+        self._running.load(as_path("the restart file", path))
 
     # The model and its variables
 
@@ -164,12 +165,12 @@ class BandBmi(Bmi):
     def set_value(self, name: str, src: Array) -> None:
         values = self._input(name)
         self._check_layout(name, src)
-        values[:] = flat_numbers(src, values.size, name)
+        store(values, slice(None), src, values.size, name)
 
     def set_value_at_indices(self, name: str, inds: Array, src: Array) -> None:
         values = self._input(name)
         indices = flat_indices(inds, values.size, name)
-        values[indices] = flat_numbers(src, indices.size, name)
+        store(values, indices, src, indices.size, name)
 
     # Grids
 

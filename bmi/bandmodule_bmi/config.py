@@ -15,9 +15,11 @@ from bandmodule.cells.physics import Physics
 from bandmodule.cells.threads import thread_count
 from bandmodule.errors import InputError
 from bandmodule.files import check_writable
+from bandmodule.io.units import factor
 from bandmodule.memory import require_bytes
 from bandmodule.settings import Section
 from bandmodule_bmi.domain import read_domain
+from bandmodule_bmi.variables import VARIABLES
 
 NO_END = sys.float_info.max  # BMI's end time for a run that has none
 
@@ -86,6 +88,16 @@ def _physics(physics: Section) -> Physics:
         raise InputError(f"{physics.source}: in [physics], {error}") from None
 
 
+def _units(units: Section) -> dict[str, str]:
+    units.allow(*_DECLARED)
+    own = {variable.field: variable.units for variable in VARIABLES}
+    for key in units.values:
+        declared, target = units.text(key), own[_DECLARED[key][0]]
+        if not declared.strip() or factor(declared, target) is None:
+            raise units.error(key, f"is {declared!r}, which cannot be converted to {target!r}")
+    return {field: units.text(key) for key in units.values for field in _DECLARED[key]}
+
+
 def parse_config(
     top: Section,
     *,
@@ -97,11 +109,13 @@ def parse_config(
     """Check a configuration. The keywords stand in for [grid], [spectrum] and [time] where it lacks them."""
     top.allow("mode", "table", "precision", "threads", *_SECTIONS, *_SECTIONS_OF_RUN)
     time = top.section("time").allow("step", "end")
-    units = top.section("units").allow(*_DECLARED)
+    ice = top.section("ice").allow("thickness_per_cell_area")
+    units = _units(top.section("units"))
     restart = top.section("restart").allow("read", "write", "every")
     mode = top.choice("mode", MODES)
     dtype = PRECISIONS[top.choice("precision", PRECISIONS, "double")]
-    if time.number("end", end) < 0:
+    end = min(time.number("end", end), NO_END)
+    if end < 0:
         raise time.error("end", "cannot be negative: the clock starts at 0")
     if "every" in restart and "write" not in restart:
         raise restart.error("every", "needs restart.write, the file to write")
@@ -112,7 +126,7 @@ def parse_config(
         bins = _bins(top.section("spectrum"))
 
     shape = bins.frequencies.size, bins.directions.size
-    spectra = (3 if mode == "band" else 2) * (2 if "spectrum" in units else 1)
+    spectra = (3 if mode == "band" else 2) * (2 if "incoming" in units else 1)
     cell_bytes = spectra * math.prod(shape) * np.dtype(dtype).itemsize + _BYTES_PER_CELL
 
     def check_size(cells: int) -> None:
@@ -126,15 +140,13 @@ def parse_config(
         dtype=dtype,
         threads=thread_count(top.integer("threads") if "threads" in top else None),
         step=_duration(time, "step") if step is None or "step" in time else step,
-        end=min(time.number("end", end), NO_END),
+        end=end,
         grid=grid,
         spacing=spacing,
         bins=bins,
         physics=_physics(top.section("physics")),
-        per_cell_area=top.section("ice")
-        .allow("thickness_per_cell_area")
-        .flag("thickness_per_cell_area", False),
-        units={field: units.text(key) for key in units.values for field in _DECLARED[key]},
+        per_cell_area=ice.flag("thickness_per_cell_area", False),
+        units=units,
         restart_from=restart.path("read"),
         restart_to=restart_to and restart_to.absolute(),  # the host may change folder
         restart_every=_duration(restart, "every") if "every" in restart else None,

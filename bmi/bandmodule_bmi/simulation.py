@@ -67,6 +67,7 @@ class Simulation:
         if config.restart_from:
             self.load(config.restart_from)
 
+    @np.errstate(over="ignore")  # a fill value may go beyond single precision
     def _convert(self, intent: str) -> None:
         """Carry the variables that the host keeps in other units into the core, or out of it."""
         for one in self.variables.values():
@@ -76,6 +77,13 @@ class Simulation:
                     np.multiply(host, scale, out=core)
                 else:
                     np.divide(core, scale, out=host)
+
+    @np.errstate(over="ignore")
+    def _convert_broken(self, scale: float) -> None:
+        """Lower the host's diameters where the step has; floes that are whole keep theirs to the last bit."""
+        host, core = self.buffers["floe_diameter"], self._fields["floe_diameter"]
+        np.divide(core, scale, out=host, where=core < host * scale)
+        np.copyto(self.buffers["broken_diameter"], host, where=self._fields["broken_diameter"] == core)
 
     def _confirm_percent(self) -> None:
         """Look once at the first ice of a host that declares percent."""
@@ -90,9 +98,8 @@ class Simulation:
         self._convert("in")
         self.model.step(seconds)
         self._convert("out")
-        if scale := self._scales.get("floe_diameter"):  # the one input that a step may lower
-            host, core = self.buffers["floe_diameter"], self._fields["floe_diameter"]
-            np.divide(core, scale, out=host, where=core < host * scale)
+        if scale := self._scales.get("broken_diameter"):
+            self._convert_broken(scale)
         before, self.time = self.time, then
         path, every = self.config.restart_to, self.config.restart_every
         slack = _ROUNDING * self.config.step

@@ -28,15 +28,15 @@ module bandmodule_bmi
     procedure :: get_grid_nodes_per_face
     procedure, private :: get_var_nbytes_int, get_var_nbytes_int64
     generic :: get_var_nbytes => get_var_nbytes_int, get_var_nbytes_int64
-    procedure, private :: get_value_int, get_value_float, get_value_double
+    procedure :: get_value_int, get_value_float, get_value_double
     generic :: get_value => get_value_int, get_value_float, get_value_double
-    procedure, private :: get_value_ptr_int, get_value_ptr_float, get_value_ptr_double
+    procedure :: get_value_ptr_int, get_value_ptr_float, get_value_ptr_double
     generic :: get_value_ptr => get_value_ptr_int, get_value_ptr_float, get_value_ptr_double
-    procedure, private :: get_value_at_indices_int, get_value_at_indices_float, get_value_at_indices_double
+    procedure :: get_value_at_indices_int, get_value_at_indices_float, get_value_at_indices_double
     generic :: get_value_at_indices => get_value_at_indices_int, get_value_at_indices_float, get_value_at_indices_double
-    procedure, private :: set_value_int, set_value_float, set_value_double
+    procedure :: set_value_int, set_value_float, set_value_double
     generic :: set_value => set_value_int, set_value_float, set_value_double
-    procedure, private :: set_value_at_indices_int, set_value_at_indices_float, set_value_at_indices_double
+    procedure :: set_value_at_indices_int, set_value_at_indices_float, set_value_at_indices_double
     generic :: set_value_at_indices => set_value_at_indices_int, set_value_at_indices_float, set_value_at_indices_double
   end type
 

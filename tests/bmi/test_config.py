@@ -42,7 +42,9 @@ from tests.bmi.case import NAME, assert_same, field, from_file, initialized, loa
         ({"physics": {"dissipation": [0, -1e-3]}}, "polynomial is negative"),
         ({"physics": {"breakup": "yes"}}, "true or false"),
         ({"physics": {"brine_fraction": 10}}, "brine_fraction must be from"),
-        ({"units": {"thickness": "kg"}}, "thickness has units 'kg'"),
+        ({"units": {"thickness": "kg"}}, "waves.toml: units.thickness is 'kg', which cannot .* 'm'"),
+        ({"units": {"thickness": ""}}, "units.thickness is ''"),
+        ({"mode": "source", "units": {"width": "kg"}}, "units.width is 'kg'"),
         ({"restart": {"every": 900}}, "needs restart.write"),
         ({"restart": {"write": "absent/restart.nc"}}, "folder .* does not exist"),
         ({"restart": {"write": "waves.toml"}}, "also an input"),
@@ -142,3 +144,19 @@ def test_floes_in_declared_units_stay_broken(tmp_path):
     stepped(bmi, floe_diameter=0.3)
     assert field(plain, "floe_diameter").min() < 200
     np.testing.assert_allclose(1e3 * field(bmi, "floe_diameter"), field(plain, "floe_diameter"))
+
+
+def test_floes_that_stay_whole_keep_the_hosts_own_diameter(tmp_path):
+    bmi = load(initialized(tmp_path, physics={"breakup": True}, units={"floe_diameter": "cm"}))
+    diameters = np.linspace(1e3, 3e4, 15)
+    out = stepped(bmi, incoming=1e-9, floe_diameter=diameters)
+    np.testing.assert_array_equal(out["broken_diameter"], diameters)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_fill_value_that_overflows_single_precision_is_quietly_missing(tmp_path):
+    units = {"spectrum": "m2 s degree-1", "floe_diameter": "km"}
+    bmi = load(initialized(tmp_path, precision="single", units=units))
+    bmi.set_value(NAME["thickness"], 1e300)
+    bmi.set_value_at_indices(NAME["width"], [3], [1e300])
+    assert (stepped(bmi, incoming=9.97e36, floe_diameter=9.97e36)["flags"] == 1).all()

@@ -45,6 +45,9 @@ def test_update_until_lands_exactly_and_refuses_the_past(bmi):
     for never in (np.nan, np.inf, sys.float_info.max):
         with pytest.raises(InputError, match="never reached"):
             bmi.update_until(never)
+    for no_number in ("3000", None, [3000.0, 4000.0], np.timedelta64(3000, "ns")):
+        with pytest.raises(InputError, match="a number of seconds"):
+            bmi.update_until(no_number)
     assert_same(outputs(bmi), before)
     bmi.update()
     assert bmi.get_current_time() == 3150
@@ -237,6 +240,14 @@ def test_an_array_that_would_be_misread_is_refused(tmp_path, method, arguments, 
     with pytest.raises(InputError, match=message):
         getattr(bmi, method)(NAME["thickness"], *arguments)
     assert not field(bmi, "thickness").any()
+
+
+@pytest.mark.parametrize("method", ["initialize", "save_restart", "load_restart"])
+def test_what_is_not_the_name_of_a_file_is_refused(tmp_path, method):
+    bmi = initialized(tmp_path)
+    for wrong in (None, "", {"mode": "band"}):
+        with pytest.raises(InputError, match="must be the name of a file"):
+            getattr(bmi, method)(wrong)
 
 
 def test_an_output_cannot_be_set(tmp_path):

@@ -60,12 +60,12 @@ program probe
   if (ok("restored", m%get_current_time(x))) print *, x, own(1)
 
   if (ok("single", single%initialize("single/waves.toml"))) then
-    s = single%set_value(thickness, [(0.5 * i, i=1, 15)])
+    s = single%set_value_float(thickness, [(0.5 * i, i=1, 15)])
     s = single%set_value_at_indices(thickness, [2], [4.0])
     s = single%get_value_ptr(thickness, own_floats)
     s = single%get_value(thickness, floats)
     s = single%get_value_at_indices(thickness, floats(:1), [15])
-    s = single%get_value("model_grid_cell__status_flags", ints(:15))
+    s = single%get_value_int("model_grid_cell__status_flags", ints(:15))
     s = single%get_value_at_indices("model_grid_cell__status_flags", ints(16:16), [15])
     print *, own_floats(:3), floats(:3), ints(15:16), single%finalize()
   end if
