@@ -1,0 +1,120 @@
+"""What is promised for ever. A name may be added to these lists, but never changed or taken out."""
+
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from bmipy import Bmi
+
+import bandmodule as bm
+import bandmodule_bmi
+from tests.labelled.seas import swell
+
+ROOT = Path(__file__).resolve().parents[1]
+ICE = "efth concentration thickness floe_diameter *"
+OPTIONS = "table convention per_cell_area dissipation"
+BREAKUP = "breakup brine_fraction"
+MATERIAL = "youngs_modulus poisson_ratio ice_density water_density"
+
+# The parameters of each; those after * are given by keyword.
+CALLS = {
+    "Band": "x y radius thickness",
+    "Material": MATERIAL,
+    "scattering_coefficients": "radius thickness period depth material",
+    "ensemble_average": "generator period realisations * seed chi beam focus depth material",
+    "floe_row": "seed * floes radius thickness spacing radius_spread thickness_spread x_spread y_spread",
+    "mizex_band": "seed * floes concentration",
+    "mizex_grid": "seed * number_shares",
+    "open_table": "path",
+    "transform": f"{ICE} width normal {OPTIONS} {BREAKUP}",
+    "evolve": f"{ICE} duration {OPTIONS} {BREAKUP}",
+    "propagate": f"{ICE} duration land {OPTIONS} {BREAKUP}",
+    "transect": f"{ICE} width bearing {OPTIONS}",
+}
+NOT_CALLED = {"__version__", "BandmoduleWarning", "InputError", "EnsembleAverage", "Table"}
+SOLUTION = {
+    "far_field": "outgoing incoming",
+    "reflection_kernel": "chi tau",
+    "transmission_kernel": "chi tau",
+    "energies": "beam focus",
+    "amplitudes": "chi beam focus",
+}
+
+
+def public(thing):
+    fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    return {name for name in [*dir(thing), *fields] if not name.startswith("_")}
+
+
+def parameters(function):
+    found = list(inspect.signature(function).parameters.values())
+    by_keyword = [one.name for one in found if one.kind == one.KEYWORD_ONLY]
+    by_place = [one.name for one in found if one.name not in by_keyword]
+    return " ".join([*by_place, "*", *by_keyword]).removesuffix(" *")
+
+
+def test_the_names_of_the_packages():
+    assert set(bm.__all__) == set(dir(bm)) == {*CALLS, *NOT_CALLED}
+    assert all(hasattr(bm, name) for name in bm.__all__)
+    assert bandmodule_bmi.__all__ == ["BandBmi"]
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_parameters(name):
+    assert parameters(getattr(bm, name)) == CALLS[name]
+
+
+def test_the_attributes_of_what_is_handed_out():
+    band = bm.Band(0.0, 0.0, 10.0, 1.0)
+    solution = band.solve(8.0)
+    assert public(bm.Material()) == set(MATERIAL.split())
+    assert public(band) == {"x", "y", "radius", "thickness", "solve"}
+    assert parameters(band.solve) == "period depth material"
+    assert {name: parameters(getattr(solution, name)) for name in public(solution)} == SOLUTION
+    means = {f"{way}{what}" for way in ("reflected", "transmitted") for what in ("", "_spectrum")}
+    errors = {f"{mean}_error" for mean in means}
+    assert public(bm.EnsembleAverage) == {"period", "chi", "realisations", *means, *errors}
+    # A table has further attributes, which its docstring does not promise.
+    assert public(bm.Table) >= {"period", "thickness", "floe_diameter", "concentration", "depth", "material"}
+
+
+def test_the_variables_of_the_results():
+    sea = {"significant_height", "mean_period", "mean_direction", "directional_spread", "flags"}
+    ice = {"stress_x", "stress_y", "significant_strain", "broken_diameter"}
+    budget = {"energy_in", "energy_out", "energy_dissipated", "energy_stored"}
+    given = swell(), xr.DataArray(0.5, [("y", [0.0, 500.0]), ("x", [0.0, 500.0])]), 1.0
+    assert set(bm.transform(*given, width=1.0, breakup=True)) == {"transmitted", "reflected", *sea, *ice}
+    assert set(bm.evolve(*given, duration=1.0, breakup=True)) == {"outgoing", *sea, *ice}
+    assert set(bm.propagate(*given, duration=1.0, breakup=True)) == {"outgoing", *sea, *ice, *budget}
+    assert set(bm.transect(swell(), 0.5, 1.0, width=1.0)) == {"efth", *sea}
+
+
+def test_the_component_adds_only_restarts_to_bmi():
+    assert public(bandmodule_bmi.BandBmi()) == public(Bmi) | {"save_restart", "load_restart"}
+    for name in Bmi.__abstractmethods__:
+        assert parameters(getattr(bandmodule_bmi.BandBmi, name)) == parameters(getattr(Bmi, name))
+
+
+def test_the_c_header():
+    header = (ROOT / "bmi/c/bandmodule_bmi.h").read_text()
+    assert set(re.findall(r"\(\*(\w+)\)\(Bmi", header)) == Bmi.__abstractmethods__
+    extras = "last_error", "get_var_nbytes64", "save_restart", "load_restart"
+    functions = re.findall(r"^\w[\w *]*?(\w+)\(", header, re.MULTILINE)
+    assert functions == ["register_bmi_bandmodule", *(f"bandmodule_{name}" for name in extras)]
+
+
+def test_the_fortran_module():
+    declarations = (ROOT / "bmi/fortran/bandmodule_bmi.f90").read_text().split("end type")[0]
+
+    def listed(statement):
+        lists = re.findall(rf"\b{statement} :: (.*)", declarations.replace("&\n", ""))
+        return {item.split()[0] for text in lists for item in text.split("=>")[0].split(",")}
+
+    lengths = {f"BMI_MAX_{what}_NAME" for what in ("COMPONENT", "VAR", "TYPE", "UNITS")}
+    assert listed("public") == {"band_bmi", "bandmodule_error", "BMI_SUCCESS", "BMI_FAILURE", *lengths}
+    of_values = [name for name in Bmi.__abstractmethods__ if "_value" in name]
+    by_type = {f"{name}_{kind}" for name in of_values for kind in ("int", "float", "double")}
+    assert listed("procedure") | listed("generic") == public(bandmodule_bmi.BandBmi) | by_type
