@@ -226,13 +226,16 @@ def _prefetch(_: Any, array: Any, byte: Any) -> Any:
 
 
 @inlined
+def fetch(array: NDArray[Any]) -> None:
+    """Start to bring a contiguous array from memory, to be there when it is needed."""
+    for byte in range(0, array.size * array.itemsize, CACHE_LINE):
+        _prefetch(array, byte)
+
+
+@inlined
 def expect(spectrum: NDArray[Any], group: int) -> None:
-    """Start to bring a group of frequencies from memory, to be there when it is needed."""
-    length = WIDTH * spectrum.shape[1] * spectrum.itemsize
-    for byte in range(
-        group * length, min((group + 1) * length, spectrum.size * spectrum.itemsize), CACHE_LINE
-    ):
-        _prefetch(spectrum, byte)
+    """``fetch`` a group of frequencies, if the spectrum has it."""
+    fetch(spectrum[WIDTH * group : WIDTH * (group + 1)])
 
 
 @inlined

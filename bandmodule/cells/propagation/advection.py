@@ -19,7 +19,7 @@ import numpy as np
 
 from bandmodule.cells.lanes import exponential, get, larger, put, root, smaller, total, zero
 from bandmodule.cells.propagation.metric import Vectors
-from bandmodule.cells.propagation.rings import TINY, above_zero, at_face
+from bandmodule.cells.propagation.rings import TINY, above_zero, at_face, beside, stretches
 from bandmodule.compiled import inlined
 from bandmodule.table.slab import Array
 
@@ -85,29 +85,36 @@ def slope_weights(behind: Array, own: Array, ahead: Array, icy: tuple[bool, bool
 @inlined
 def outflow(
     line: tuple[Array, Array, Array],
-    weights: Any,
+    weights: Array,
+    continued: bool,
     start: Array,
     most: Any,
-    speeds: Array,
-    sign: float,
-    flux: Array,
-) -> Any:
-    """Fill in the flux out of the middle ring of ``line`` where the speeds have this sign; return its sum.
+    arc: tuple[int, int],
+    crossing: Array,
+) -> None:
+    """Fill in the densities that leave the middle ring of ``line`` in the directions of ``arc``.
 
     No direction takes more than ``most`` times its density at the ``start`` of the sub-step, which keeps the
-    energy positive.
+    energy positive. The last of the ``slope_weights`` counts only if ``continued``.
     """
-    leaving, continued = zero(), total(weights[2]) > 0
-    for p in range(speeds.size):
-        if sign * speeds[p] > 0:
+    first, second, third = get(weights, 0), get(weights, 1), get(weights, 2)
+    for stretch in stretches(arc, start.shape[0]):
+        for p in range(*stretch):
             density = get(line[1], p)
-            behind, ahead = weights[0] * (density - get(line[0], p)), weights[1] * (get(line[2], p) - density)
+            behind, ahead = first * (density - get(line[0], p)), second * (get(line[2], p) - density)
             if continued:
-                ahead += weights[2] * behind * density / (density + TINY - smaller(behind, 0.0))
-            out = speeds[p] * smaller(at_face(density, behind, ahead), most * get(start, p))
-            put(flux, p, out)
-            leaving += out
-    return sign * leaving
+                ahead += third * behind * density / (density + TINY - smaller(behind, 0.0))
+            put(crossing, p, smaller(at_face(density, behind, ahead), most * get(start, p)))
+
+
+@inlined
+def flux(arc: tuple[int, int], speeds: Array, crossing: Array) -> tuple[Any, float]:
+    """The flux of these densities over an arc, and that of unit density; both are negative downwards."""
+    p, carried, breadth = arc[0], zero(), 0.0
+    for _ in range(arc[1]):
+        carried, breadth = carried + speeds[p] * get(crossing, p), breadth + speeds[p]
+        p = beside(p, 1, crossing.shape[0])
+    return carried, breadth
 
 
 @inlined
@@ -120,21 +127,24 @@ def diffuse_density(now: Array, start: Array, most: Any) -> Any:
 
 
 @inlined
-def turn_back(low: Array, high: Array, means: Any, sloped: Any, speeds: Array, flux: Array) -> None:
-    """Blend the diffuse flux into the sloped one, whose sums up and down are ``sloped``."""
-    breadth = 0.0
-    for p in range(speeds.size):
-        breadth += 0.5 * abs(speeds[p])
+def _blend(arc: tuple[int, int], kept: Any, diffuse: Any, crossing: Array) -> None:
+    p = arc[0]
+    for _ in range(arc[1]):
+        put(crossing, p, kept * get(crossing, p) + diffuse)
+        p = beside(p, 1, crossing.shape[0])
+
+
+@inlined
+def turn_back(low: Array, high: Array, means: Any, halves: Any, speeds: Array, crossing: Array) -> None:
+    """Blend the diffuse densities into the sloped ones; ``halves`` are the arcs that go up and down."""
+    (rising, breadth), (falling, _) = flux(halves[0], speeds, crossing), flux(halves[1], speeds, crossing)
     from_low, from_high = get(low, EMITTED) * means[0], get(high, EMITTED) * means[1]
-    up = get(low, SLOPED) * sloped[0] * (1 / breadth) + from_low
-    down = get(high, SLOPED) * sloped[1] * (1 / breadth) + from_high
+    up = from_low + get(low, SLOPED) * rising * (1 / breadth)
+    down = from_high - get(high, SLOPED) * falling * (1 / breadth)
     echo = 1.0 / larger(1.0 - get(low, TURNED) * get(high, TURNED), 1e-15)
     up, down = echo * (up + get(low, TURNED) * down), echo * (down + get(high, TURNED) * up)
-    upwards = get(low, SLOPED), get(low, TURNED) * down + from_low
-    downwards = get(high, SLOPED), get(high, TURNED) * up + from_high
-    for p in range(speeds.size):
-        kept, diffuse = upwards if speeds[p] > 0 else downwards
-        put(flux, p, kept * get(flux, p) + speeds[p] * diffuse)
+    _blend(halves[0], get(low, SLOPED), get(low, TURNED) * down + from_low, crossing)
+    _blend(halves[1], get(high, SLOPED), get(high, TURNED) * up + from_high, crossing)
 
 
 @inlined
@@ -159,31 +169,32 @@ def _reflectivity(roots: tuple[Array, Array], half_turns: float) -> Any:
 def reflect(
     roots: tuple[Array, Array],
     strength: Any,
-    normal: complex,
+    facing: float,
+    upwards: tuple[int, int],
     headings: Vectors,
     speeds: Array,
-    flux: Array,
+    crossing: Array,
     gains: tuple[Array, Array],
 ) -> Any:
-    """Return the mirrored part of ``flux`` to the side it came from; give the momentum that this takes.
+    """Return the mirrored part of ``crossing`` to the side it came from; give the momentum that this takes.
 
     A direction's image is shared between the two nearest. Each pair exchanges at one rate both ways, so
     that an isotropic sea stays so.
     """
-    n, relative = headings.size, normal * headings[0].conjugate()
-    facing = np.arctan2(relative.imag, relative.real) * n / (2 * np.pi)  # the normal's ring position
+    n = headings.size
     image = 2 * facing + n / 2 + 2 * n + 1e-12  # so that rounding cannot split an exact one
     x = y = zero()
     for offset, share in enumerate((1 - image % 1, image % 1)):
-        whole = (int(image) + offset) % n
-        for p in range(n if share > 1e-9 else 0):
-            q = whole - p + n * (p > whole)
-            if speeds[p] > 0 > speeds[q]:
+        p = upwards[0]
+        q = (int(image) + offset - p) % n
+        for _ in range(upwards[1] if share > 1e-9 else 0):
+            if speeds[q] < 0:
                 rate = _reflectivity(roots, (2 * p + image % 1 - offset - 2 * facing) / n) * strength
                 rate *= share * min(speeds[p], -speeds[q])
-                net = rate * (get(flux, p) * (1 / speeds[p]) - get(flux, q) * (1 / speeds[q]))
+                net = rate * (get(crossing, p) - get(crossing, q))
                 put(gains[1], p, get(gains[1], p) - net)
                 put(gains[0], q, get(gains[0], q) + net)
                 change = headings[p] - headings[q]
                 x, y = x + change.real * net, y + change.imag * net
+            p, q = beside(p, 1, n), beside(q, -1, n)
     return x, y

@@ -2,7 +2,8 @@
 
 The waves lie in *rows*: first the ice cells, then the *inlets* whose incoming spectrum is imposed on them,
 then one calm row that stands for land and missing cells. An inlet is an open-water cell beside the ice, or
-an ice cell's own incoming spectrum where it lies on the grid's edge.
+an ice cell's own incoming spectrum where it lies on the grid's edge. The ice rows run through the grid in
+narrow strips, so that a cell's neighbours are seldom many rows away.
 """
 
 from typing import NamedTuple
@@ -15,21 +16,23 @@ from bandmodule.cells.propagation.metric import Metric, Vectors
 from bandmodule.table.slab import Array
 
 _OUTSIDE = -1
+_STRIP = 16  # columns; the few lines of a strip that are being worked on fit in the cache
 
 
 class Faces(NamedTuple):
-    """Faces are listed under the first ice cell that they touch."""
+    """Faces are listed in the order of the first ice row that they touch."""
 
-    cells: NDArray[np.int64]  # the grid's cell in each ice row, ascending
+    cells: NDArray[np.int64]  # the grid's cell in each ice row
+    ascending: NDArray[np.int64]  # the ice rows in the order of their cells
     inlets: NDArray[np.int64]
-    first: NDArray[np.int64]  # [ice row + 1]; where that row's faces start
-    rows: NDArray[np.int64]  # [face, 4]; two rows below it and two above, along its axis
-    axis: NDArray[np.int64]  # [face]
+    rows: NDArray[np.uint32]  # [face, 4]; two rows below it and two above, along its axis
+    axis: NDArray[np.uint8]  # [face]
     normal: Vectors  # [face]; m, towards the rows above
+    facing: Array  # [face]; the normal's position on the ring
     bevel: Array  # [face]; a corner that juts into open water has its faces twice: -1 whole, +1 cut off
-    span: int  # more than the distance between any two ice rows that share a face
     widths: Array  # [ice row, axis]; m; zero along an endless axis
-    curvature: Vectors  # [ice row]
+    turning: Vectors  # [ice row]; m; times a direction, its rate of turning times the area
+    fastest_turn: Array  # [ice row]; the position on the ring of that vector
     area: Array
     capacity: Array
 
@@ -52,9 +55,16 @@ def _bevels(normals: Vectors, wet: NDArray[np.bool_]) -> Vectors:
     return cut * sense * (cut * sense * normals).sum(axis=(1, 2), keepdims=True) / 2
 
 
-def make_faces(grid: Grid, metric: Metric, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> Faces:
-    """The faces of the ice ``cells``; ``water`` marks the cells of open water."""
-    count = cells.size
+def _positions(vectors: Vectors, headings: Vectors) -> Array:
+    return np.angle(vectors * headings[0].conj()) * (headings.size / (2 * np.pi))
+
+
+def make_faces(
+    grid: Grid, metric: Metric, headings: Vectors, cells: NDArray[np.int64], water: NDArray[np.bool_]
+) -> Faces:
+    """The faces of the ice ``cells``, which ascend; ``water`` marks the cells of open water."""
+    count, ascending = cells.size, cells
+    cells = cells[np.argsort(cells % grid.shape[1] // _STRIP, kind="stable")]
     beside, normals = _neighbours(grid, cells), metric.normals[cells]
     outside = beside == _OUTSIDE
     wet = water[beside] & ~outside
@@ -76,17 +86,19 @@ def make_faces(grid: Grid, metric: Metric, cells: NDArray[np.int64], water: NDAr
     beyond = np.where(other < count, near[np.minimum(other, count - 1), axis, side], other)
     rows = np.stack([near[row, axis, 1 - side], row, other, beyond], axis=1)
     lengths = np.abs(normals).mean(axis=2)
+    normal, turning = versions[row, axis, side, cut], -1j * metric.curvature[cells]
     return Faces(
         cells=cells,
+        ascending=row_of[ascending],
         inlets=inlets,
-        first=np.searchsorted(row, np.arange(count + 1)),
-        rows=np.where(side[:, None] == 1, rows, rows[:, ::-1]),
-        axis=np.ascontiguousarray(axis),
-        normal=versions[row, axis, side, cut],
+        rows=np.where(side[:, None] == 1, rows, rows[:, ::-1]).astype(np.uint32),
+        axis=axis.astype(np.uint8),
+        normal=normal,
+        facing=_positions(normal, headings),
         bevel=(2.0 * cut - 1) * (versions[row, axis, side, 1] != 0),
-        span=1 + int((other - row)[other < count].max(initial=0)),
         widths=metric.area[cells, None] / np.where(lengths > 0, lengths, np.inf),
-        curvature=metric.curvature[cells],
+        turning=turning,
+        fastest_turn=_positions(turning, headings),
         area=metric.area[cells],
         capacity=metric.capacity[cells],
     )

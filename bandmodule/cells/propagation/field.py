@@ -23,6 +23,8 @@ from bandmodule.cells.moments import Field, Summary, describe, flag_frequencies
 from bandmodule.cells.propagation.faces import make_faces
 from bandmodule.cells.propagation.frames import Frames
 from bandmodule.cells.propagation.metric import Vectors, make_metric
+from bandmodule.cells.propagation.rings import make_compass
+from bandmodule.cells.propagation.schedule import make_schedule
 from bandmodule.cells.propagation.substeps import LOST, travel
 from bandmodule.cells.propagation.work import Work, make_work, prepare
 from bandmodule.cells.threads import in_threads, pieces
@@ -46,13 +48,17 @@ class Propagation:
         self._medium, self._grid, self._threads = medium, grid, threads
         self._metric = make_metric(grid, bins.step)
         self._frames = Frames(medium, self._metric)
-        self._edges = medium.ring.headings * np.exp(0.5j * bins.step) / (2 * np.sin(bins.step / 2))
+        self._compass = make_compass(medium.ring.headings)
         self._speeds = in_lanes(medium.group_speed)
         self._energy = medium.momentum_weights(bins.step * medium.phase_speed)  # J/m² of unit density
-        self._water = np.zeros(grid.size, dtype=bool)
-        self._faces = make_faces(grid, self._metric, np.zeros(0, dtype=np.int64), self._water)
+        self._lay_out(np.zeros(0, dtype=np.int64), np.zeros(grid.size, dtype=bool))
         self._waves = [zero_lanes(1, bins.columns.size) for _ in self._speeds]  # in the faces' rows
         self._totals = np.zeros(3)
+
+    def _lay_out(self, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> None:
+        self._cells, self._water = cells, water
+        self._faces = make_faces(self._grid, self._metric, self._compass.headings, cells, water)
+        self._schedule = make_schedule(self._faces)
 
     def step(
         self,
@@ -66,13 +72,13 @@ class Propagation:
         medium, outgoing = self._medium, fields["outgoing"]
         counts = self._substeps(cells, seconds)
         water = self._grid.sea & ~ice.missing & (ice.concentration == 0)
-        if not (np.array_equal(cells, self._faces.cells) and np.array_equal(water, self._water)):
+        if not (np.array_equal(cells, self._cells) and np.array_equal(water, self._water)):
             self._follow(fields["incoming"], cells, water)
-        faces, places = self._faces, medium.place(ice, cells)
+        faces, places = self._faces, medium.place(ice, self._faces.cells)
         imposed = self._frames.read(fields["incoming"], faces.inlets)
         free: SimpleQueue[Work] = SimpleQueue()
         for _ in range(min(self._threads, counts.size)):
-            free.put(make_work(faces, medium))
+            free.put(make_work(faces, self._schedule, medium))
 
         def carry(group: int) -> tuple[Array, Vectors]:
             self._waves[group][cells.size : -1] = imposed[group]
@@ -88,13 +94,14 @@ class Propagation:
 
         longest_first = np.argsort(-counts, kind="stable").tolist()  # so that the threads finish together
         budgets, pushes = zip(*in_threads(carry, longest_first, self._threads), strict=True)
-        summary.flags[cells] = places.flags
+        summary.flags[faces.cells] = places.flags
         in_threads(sum_up, pieces(cells.size, self._threads), self._threads)
         *passed, stored = np.sum(budgets, axis=0)
         self._totals += passed
         for name, value in zip(BUDGET, [*self._totals, stored], strict=True):
             fields[name][:] = value
-        return sum(pushes) * np.exp(1j * self._metric.rotation[cells]) / (faces.area * seconds)
+        stress = sum(pushes) * np.exp(1j * self._metric.rotation[faces.cells]) / (faces.area * seconds)
+        return stress[faces.ascending]
 
     def _substeps(self, cells: NDArray[np.int64], seconds: float) -> Array:
         """How many each group needs."""
@@ -118,38 +125,38 @@ class Propagation:
         constants = np.array([distance, most, loss, momentum])
         sums, push = np.zeros((3, WIDTH)), np.zeros(faces.cells.size + 1, dtype=complex)
         prepare(faces, places, medium.logs, medium.turns, medium.strides, group, constants, work)
-        travel(faces, medium.ring.headings, self._edges, waves, constants, count, work, sums, push)
+        travel(faces, self._schedule, self._compass, waves, constants, count, work, sums, push)
         self._frames.write(waves, faces.cells, group, outgoing)
         sums[LOST] *= loss > 0  # else it is rounding
-        return np.vstack([sums, _held(waves[: faces.cells.size], faces.capacity)]) @ self._energy[
-            group
-        ], push[:-1]
+        stored = _held(waves[: faces.cells.size], faces.capacity)
+        return np.vstack([sums, stored]) @ self._energy[group], push[:-1]
 
     def _follow(self, incoming: Field, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> None:
         """Follow the ice: melting lets a cell's waves out, and freezing takes in those of the open water."""
-        old, new = self._faces, make_faces(self._grid, self._metric, cells, water)
+        old, was_water = self._faces, self._water
+        self._lay_out(cells, water)
+        new = self._faces
         old_row = np.full(self._grid.size, -1)  # the calm one
         old_row[old.cells] = np.arange(old.cells.size)
-        sources = np.append(old_row[cells], np.full(new.inlets.size + 1, -1))
-        frozen, gone = np.flatnonzero(self._water[cells]), np.flatnonzero(~np.isin(old.cells, cells))
-        taken = self._frames.read(incoming, cells[frozen])
+        sources = np.append(old_row[new.cells], np.full(new.inlets.size + 1, -1))
+        frozen, gone = np.flatnonzero(was_water[new.cells]), np.flatnonzero(~np.isin(old.cells, cells))
+        taken = self._frames.read(incoming, new.cells[frozen])
 
         def move(group: int) -> Array:
             before = self._waves[group]
-            self._waves[group] = before.take(sources, 0, zero_lanes(sources.size, self._edges.size), "wrap")
+            self._waves[group] = before.take(sources, 0, zero_lanes(sources.size, before.shape[1]), "wrap")
             self._waves[group][frozen] = taken[group]
             came, went = _held(taken[group], new.capacity[frozen]), _held(before[gone], old.capacity[gone])
             return np.array([came, went]) @ self._energy[group]
 
         self._totals[:2] += sum(in_threads(move, range(len(self._waves)), self._threads))
-        self._faces, self._water = new, water
 
     def state(self) -> dict[str, NDArray[Any]]:
         """All that ``restore`` needs. Spectra are [ice cell, frequency, position], in the cells' frames."""
-        cells, bins = self._faces.cells, self._medium.bins
+        cells, rows, bins = self._cells, self._faces.ascending, self._medium.bins
         spectra = np.empty((cells.size, bins.frequencies.size, bins.columns.size))
         for frequency in range(spectra.shape[1]):
-            spectra[:, frequency] = self._waves[frequency // WIDTH][: cells.size, :, frequency % WIDTH]
+            spectra[:, frequency] = self._waves[frequency // WIDTH][rows, :, frequency % WIDTH]
         return {
             "wave_cells": cells.copy(),
             "wave_spectra": spectra,
@@ -160,16 +167,15 @@ class Propagation:
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Take up a ``state()``; if it is refused, nothing has changed."""
         cells, spectra = np.array(state["wave_cells"], dtype=np.int64), state["wave_spectra"]
-        shape = cells.size, self._medium.bins.frequencies.size, self._edges.size
+        shape = cells.size, self._medium.bins.frequencies.size, self._compass.headings.size
         ordered = (np.diff(cells, prepend=-1, append=self._grid.size) > 0).all()
         if not ordered or spectra.shape != shape or state["open_water"].shape != self._water.shape:
             raise InputError("the saved waves do not fit this grid, or these frequencies and directions")
-        self._water, self._totals = state["open_water"] != 0, np.array(state["energy_totals"], dtype=float)
-        self._faces = make_faces(self._grid, self._metric, cells, self._water)
-        rows = cells.size + self._faces.inlets.size + 1
+        self._lay_out(cells, state["open_water"] != 0)
+        self._totals = np.array(state["energy_totals"], dtype=float)
         for group, frequencies in enumerate(in_lanes(np.arange(shape[1]))):
-            self._waves[group] = zero_lanes(rows, shape[2])
-            self._waves[group][: cells.size] = spectra[:, frequencies].swapaxes(1, 2)
+            self._waves[group] = zero_lanes(self._schedule.slots.size, shape[2])
+            self._waves[group][self._faces.ascending] = spectra[:, frequencies].swapaxes(1, 2)
 
 
 def _held(rings: Array, areas: Array) -> Array:

@@ -8,18 +8,39 @@ b being the rise from the bin behind and a the rise to the bin ahead. This is th
 is smooth, lies between the two bins' densities, and follows an exponential decay closely.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bandmodule.cells.lanes import get, larger, put, smaller, zero
+from bandmodule.cells.lanes import WIDTH, get, larger, put, smaller, zero
+from bandmodule.cells.propagation.metric import Vectors
 from bandmodule.compiled import inlined
 from bandmodule.table.slab import Array
 
 TINY = 1e-300
-BLOCK = 6  # positions that a convolution sums at once
 
 _CALM = 1e-20  # m² s/rad; less is taken as none, so that the cells ahead of the waves cost nothing
+
+
+class Compass(NamedTuple):
+    """The directions of a ring. The last two are [(x, y), position], with zeros to fill the last lanes."""
+
+    headings: Vectors  # [position]; unit vectors
+    centres: Array  # the same
+    edges: Array  # the unit vector after each, over 2 sin(half a bin)
+
+
+def make_compass(headings: Vectors) -> Compass:
+    half_bin, padded = np.pi / headings.size, np.pad(headings, (0, -headings.size % WIDTH))
+    edges = padded * np.exp(1j * half_bin) / (2 * np.sin(half_bin))
+    return Compass(headings, np.array([padded.real, padded.imag]), np.array([edges.real, edges.imag]))
+
+
+@inlined
+def project(vector: complex, directions: Array, speeds: Array) -> None:
+    """The dot product of a vector with each of the centres or edges of a ``Compass``."""
+    for four in range(speeds.size // WIDTH):
+        put(speeds, four, vector.real * get(directions[0], four) + vector.imag * get(directions[1], four))
 
 
 @inlined
@@ -33,28 +54,48 @@ def at_face(density: Any, behind: Any, ahead: Any) -> Any:
     """The density that leaves a bin, from the rises behind and ahead of it: at most twice its own."""
     both = larger(behind * ahead, 0.0)
     change = both * (ahead + ahead + behind) / (ahead * ahead + (4.0 * both + (behind * behind + TINY)))
-    return larger(density + smaller(change, density), 0.0)
+    return density + smaller(change, density)
 
 
 @inlined
-def turn(rate: complex, edges: Array, now: Array, start: Array, most: Any, gain: Array) -> None:
-    """Add to ``gain`` what crosses each bin's edge anticlockwise, at the speed ``rate`` · edge.
+def beside(p: int, step: int, n: int) -> int:
+    """The position one ``step``, of ±1, round a ring of ``n``."""
+    p += step
+    return 0 if p == n else n - 1 if p < 0 else p
+
+
+@inlined
+def arcs(centre: float, n: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The first position and the length of the half of a ring about ``centre``, and of its other half."""
+    first, end = int(centre + 1.75 * n) + 1, int(centre + 2.25 * n) + 1
+    length = end - first
+    first -= n if first < 2 * n else 2 * n
+    return (first, length), (first + length - (n if first + length >= n else 0), n - length)
+
+
+@inlined
+def stretches(arc: tuple[int, int], n: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    """An arc as two ranges of positions, either side of the ring's end."""
+    return (arc[0], min(arc[0] + arc[1], n)), (0, arc[0] + arc[1] - n)
+
+
+@inlined
+def turn(speeds: Array, fastest: float, now: Array, start: Array, most: Any, gain: Array) -> None:
+    """Add to ``gain`` what crosses the edge after each bin, at ``speeds`` that peak at position ``fastest``.
 
     No edge takes more than ``most`` times the density that its bin held at the ``start`` of the sub-step.
     """
-    n = edges.size
-    a, b, c = get(now, n - 3), get(now, n - 2), get(now, n - 1)
-    d, arriving = get(now, 0), zero()
-    for p in range(-1, n):  # the edge after position p; the last is also taken first, for what it brings
-        a, b, c, d = b, c, d, get(now, p + 2 if p + 2 < n else p + 2 - n)
-        speed = rate.real * edges[p].real + rate.imag * edges[p].imag
-        if speed > 0:
-            leaving = speed * smaller(at_face(b, b - a, c - b), most * get(start, p if p >= 0 else n - 1))
-        else:
-            leaving = speed * smaller(at_face(c, c - d, b - c), most * get(start, p + 1 if p + 1 < n else 0))
-        if p >= 0:
+    n = now.shape[0]
+    forward, backward = arcs(fastest - 0.5, n)
+    for step in (1, -1):  # both flows run from where they part, and end where they meet
+        p, after, arriving = forward[0], beside(forward[0], step, n), zero()
+        before, own = get(now, beside(p, -step, n)), get(now, p)
+        for _ in range(forward[1] if step > 0 else backward[1]):
+            ahead, speed = get(now, after), speeds[p] if step > 0 else -speeds[after]
+            leaving = speed * smaller(at_face(own, own - before, ahead - own), most * get(start, p))
             put(gain, p, get(gain, p) + (arriving - leaving))
-        arriving = leaving
+            p, after, before, own, arriving = after, beside(after, step, n), own, ahead, leaving
+        put(gain, p, get(gain, p) + arriving)
 
 
 @inlined
@@ -73,27 +114,6 @@ def rotate(ring: Array, shift: float, out: Array) -> None:
             put(out, target, larger(own - leaving + arriving, 0.0))
             target = target + 1 if target + 1 < n else 0
         arriving = leaving
-
-
-@inlined
-def convolve(kernel: Array, values: Array, n: int, out: Array) -> None:
-    """out[p] = Σ kernel[d] (E[p - d] + E[p + d]), in whole blocks, for the ring E at values[n // 2 :]."""
-    half = n // 2
-    for p in range(half):
-        put(values, p, get(values, n + p))
-        put(values, half + n + p, get(values, half + p))
-    for first in range(0, n, BLOCK):
-        a = b = c = d = e = f = zero()
-        for step in range(half + 1):
-            weight, left, right = get(kernel, step), half + first - step, half + first + step
-            a += weight * (get(values, left) + get(values, right))
-            b += weight * (get(values, left + 1) + get(values, right + 1))
-            c += weight * (get(values, left + 2) + get(values, right + 2))
-            d += weight * (get(values, left + 3) + get(values, right + 3))
-            e += weight * (get(values, left + 4) + get(values, right + 4))
-            f += weight * (get(values, left + 5) + get(values, right + 5))
-        for place, value in enumerate((a, b, c, d, e, f)):
-            put(out, first + place, value)
 
 
 @inlined

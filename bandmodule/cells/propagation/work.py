@@ -5,17 +5,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.lanes import exponential, get, put, root, zero, zero_lanes
+from bandmodule.cells.lanes import WIDTH, exponential, get, put, root, total, zero, zero_lanes
 from bandmodule.cells.medium import ODDS, RATE, Medium, Places, interpolate, look_up
-from bandmodule.cells.propagation.advection import RESPONSE, SLOPED, set_response
+from bandmodule.cells.propagation.advection import (
+    RESPONSE,
+    SLOPED,
+    mirror_strength,
+    set_response,
+    slope_weights,
+)
+from bandmodule.cells.propagation.convolution import convolution_room, synthesis
 from bandmodule.cells.propagation.faces import Faces
-from bandmodule.cells.propagation.rings import BLOCK
+from bandmodule.cells.propagation.schedule import Schedule
 from bandmodule.compiled import inlined, lean
 from bandmodule.table.slab import Array, flux_weights
 
 # The rows of a group's constants: a sub-step's distance (m), one over its Courant number, the dissipation
 # under full cover (1/m), and the momentum (N s/m²) of unit density.
 DISTANCE, MOST, LOSS, MOMENTUM = range(4)
+# The rings in a slot: A times the area, Y, and Y - E - h A(E).
+GAIN, MIDDLE, CARRIED = range(3)
+# The bits of what a face needs in some lane. The first two are for its flux up; twice them, for that down.
+SLOPES, CONTINUES, DIFFUSES, MIRRORS = 1, 4, 16, 32
 
 
 class Work(NamedTuple):
@@ -23,12 +34,13 @@ class Work(NamedTuple):
 
     responses: Array  # [row, axis, entry]; one row after the ice's serves all that have none
     mirrors: Array  # [the same row, angle]; the root of an edge's reflectivity
-    kernels: Array  # [ice row, stage, turn]; the stage's function of x, as weights of turning each way
-    middle: Array  # [slot, position]; Y for the ice rows between the two stages, then for the other rows
-    carried: Array  # [slot, position]; Y - E - h A(E)
-    gains: Array  # [stage, slot, position]; A times the area; the last slot takes what leaves the ice
-    room: Array  # [3, twice a ring]
-    speeds: Array  # [position]; a face's breadth to each direction, negative downwards
+    kernels: Array  # [ice row, stage, turn]; the stage's function of x, for ``convolve``
+    slopes: Array  # [face, (up, down), 3]; the ``slope_weights``
+    slots: Array  # [slot, ring, position]; the calm row's gain takes all that leaves the ice
+    crossing: Array  # [position]; the densities at one face
+    room: Array
+    speeds: Array  # [position, and up to three more]; a face's breadth to each direction, negative downwards
+    needs: NDArray[np.uint8]  # [face]
     stirring: NDArray[np.bool_]  # [stage, row]; the row has waves
     reached: NDArray[np.bool_]  # [stage, row]; so has it or a neighbour
     decay: Array  # [harmonic, turn]; from rates of turning to the rate at which each harmonic decays
@@ -36,28 +48,40 @@ class Work(NamedTuple):
     angle_weights: Array
 
 
-def make_work(faces: Faces, medium: Medium) -> Work:
+def make_work(faces: Faces, schedule: Schedule, medium: Medium) -> Work:
     ice, n, angles = faces.cells.size, medium.bins.columns.size, medium.table.angle_bins // 2
-    turns = np.arange(n // 2 + 1)
-    ways = np.where(2 * turns % n, 2.0, 1.0)
-    cosines = np.cos(2 * np.pi / n * np.outer(turns, turns))
+    turns, to_kernel = np.arange(n // 2 + 1), synthesis(n)
     responses = zero_lanes(ice + 1, 2, RESPONSE)
     responses[ice, :, SLOPED] = 1
     return Work(
         responses=responses,
         mirrors=zero_lanes(ice + 1, angles),
-        kernels=zero_lanes(ice, 2, turns.size),
-        middle=zero_lanes(3 * faces.span + faces.inlets.size + 1, n),
-        carried=zero_lanes(3 * faces.span, n),
-        gains=zero_lanes(2, faces.span + 1, n),
-        room=zero_lanes(3, max(2 * n + BLOCK, ODDS + angles)),
-        speeds=np.empty(n),
-        stirring=np.zeros((2, ice + faces.inlets.size + 1), dtype=bool),
-        reached=np.zeros((2, ice + faces.inlets.size + 1), dtype=bool),
-        decay=ways * (1 - cosines),
-        synthesis=ways[:, None] * cosines * ways / (2 * n),  # ``convolve`` always goes both ways
+        kernels=zero_lanes(ice, 2, len(to_kernel)),
+        slopes=zero_lanes(faces.axis.size, 2, 3),
+        slots=zero_lanes(int(schedule.slots[-1]) + 1, 3, n),
+        crossing=zero_lanes(n),
+        room=convolution_room(max(n, ODDS + angles)),  # ``prepare`` works there too
+        speeds=zero_lanes(-(-n // WIDTH)).ravel(),
+        needs=np.zeros(faces.axis.size, dtype=np.uint8),
+        stirring=np.zeros((2, schedule.slots.size), dtype=bool),
+        reached=np.zeros((2, schedule.slots.size), dtype=bool),
+        decay=np.where(2 * turns % n, 2.0, 1.0) * (1 - np.cos(2 * np.pi / n * np.outer(turns, turns))),
+        synthesis=to_kernel,
         angle_weights=flux_weights(angles),
     )
+
+
+@inlined
+def first_stage_of(schedule: Schedule, work: Work, row: int) -> tuple[Array, Array]:
+    """A row's Y and Y - E - h A(E): those of the calm row, if its first stage was skipped."""
+    slot = work.slots[schedule.slots[row] if work.stirring[1, row] else schedule.slots[-1]]
+    return slot[MIDDLE], slot[CARRIED]
+
+
+@inlined
+def densities(schedule: Schedule, work: Work, waves: Array, row: int, second: bool) -> tuple[Array, Array]:
+    """Those of a row that this stage advects, and those at the start of the sub-step."""
+    return first_stage_of(schedule, work, row)[0] if second else waves[row], waves[row]
 
 
 @inlined
@@ -66,6 +90,24 @@ def _dot(weights: Array, values: Array) -> Any:
     for i in range(weights.size):
         even, odd = odd, even + weights[i] * get(values, i)
     return even + odd
+
+
+@inlined
+def _prepare_face(faces: Faces, face: int, work: Work) -> None:
+    ice, axis, rows = faces.cells.size, faces.axis[face], faces.rows[face]
+    low, high = work.responses[min(rows[1], ice), axis], work.responses[min(rows[2], ice), axis]
+    needs = DIFFUSES * (total(get(low, SLOPED) + get(high, SLOPED)) < 2 * WIDTH)
+    for way in range(2):
+        behind, own, other = rows[3 * way], high if way else low, low if way else high
+        icy = behind < ice, rows[1 + way] < ice, rows[2 - way] < ice
+        weights = slope_weights(work.responses[min(behind, ice), axis], own, other, icy)
+        for place, weight in enumerate(weights):
+            put(work.slopes[face, way], place, weight)
+        needs |= (SLOPES * (total(get(own, SLOPED)) > 0) | CONTINUES * (total(weights[2]) > 0)) << way
+    outer = max(rows[1], rows[2])
+    if outer < ice + faces.inlets.size and total(mirror_strength(low, high, outer < ice)) > 0:
+        needs |= MIRRORS  # land mirrors nothing
+    work.needs[face] = needs
 
 
 @lean
@@ -79,7 +121,7 @@ def prepare(
     constants: Array,
     work: Work,
 ) -> None:
-    """Fill in the ice rows for one group of frequencies; the rates are those of ``Medium.rates``."""
+    """Fill in the ice rows and faces for one group of frequencies, at the rates of ``Medium.rates``."""
     local, first, second = work.room[0], work.room[1], work.room[2]
     for row in range(faces.cells.size):
         site, fractions, cover = places.site[row], places.fractions[row], places.cover[row]
@@ -105,3 +147,5 @@ def prepare(
         for turn in range(work.synthesis.shape[0]):
             put(work.kernels[row, 0], turn, _dot(work.synthesis[turn], first))
             put(work.kernels[row, 1], turn, _dot(work.synthesis[turn], second))
+    for face in range(faces.axis.size):
+        _prepare_face(faces, face, work)
