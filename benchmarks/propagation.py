@@ -1,8 +1,9 @@
 """An hour of propagation on an Arctic-sized grid, on two threads, beside a copy of its spectrum.
 
 A fifth of the grid is a round pack with a ragged edge, which moves at every step. Its ice differs in every
-cell and step. Calm cells cost little, so the step is timed twice: as the waves of the open water enter
+cell and step. Calm cells cost little, so the step is timed both as the waves of the open water enter
 calm ice, in their seventh to tenth hour, and with waves of every frequency in every cell, the dearest case.
+Last, the same share of ice is strewn over the grid in single cells, which makes most faces ice edges.
 ``python -m benchmarks.propagation 0.1`` runs a tenth of the size.
 """
 
@@ -15,10 +16,10 @@ import numpy as np
 
 import bandmodule as bm
 from bandmodule.cells.bins import make_bins
+from bandmodule.cells.geometry import EARTH_RADIUS
 from bandmodule.cells.grid import Grid, rectangular_grid
 from bandmodule.cells.model import Model
 from bandmodule.cells.physics import Physics
-from bandmodule.io.geometry import EARTH_RADIUS
 from bandmodule.io.grid import from_positions
 from benchmarks.case import DIRECTIONS, FREQUENCIES, ICE
 from benchmarks.measure import Row, best_time
@@ -33,8 +34,10 @@ def stereographic_grid(places: np.ndarray) -> Grid:
     return from_positions(np.angle(places, deg=True), latitude, spherical=True)
 
 
-def _copies(grid: Grid, places: np.ndarray, physics: Physics, filled: bool) -> tuple[float, float]:
-    """The best times of a step and of a copy."""
+def _copies(
+    grid: Grid, raggedness: float, places: np.ndarray, physics: Physics, filled: bool
+) -> tuple[float, float]:
+    """The best times of a step and of a copy. The edge is spread over ``raggedness`` cells."""
     random = np.random.default_rng(1)
     bins = make_bins(FREQUENCIES, DIRECTIONS, "going_to")
     model = Model("propagate", bm.open_table(), grid, bins, physics, threads=2)
@@ -43,7 +46,7 @@ def _copies(grid: Grid, places: np.ndarray, physics: Physics, filled: bool) -> t
     if filled:
         model.step(1.0)  # as open water, whose waves the ice then takes in
     for _ in range(3 if filled else 10):
-        distance = abs(places.ravel()) + random.uniform(0, 4 * SPACING, grid.size)
+        distance = abs(places.ravel()) + random.uniform(0, raggedness * SPACING, grid.size)
         icy = distance < np.quantile(distance, 0.2)
         for name, limits in zip(("concentration", "thickness", "floe_diameter"), ICE.values(), strict=True):
             fields[name][:] = icy * random.uniform(*limits, grid.size)
@@ -57,12 +60,13 @@ def run(size: float = 1.0) -> Iterator[Row]:
     ny, nx = (round(count * size**0.5) for count in SHAPE)
     places = SPACING * np.add.outer(1j * (np.arange(ny) - ny // 2), np.arange(nx) - nx // 2)
     flat, polar = rectangular_grid((ny, nx), (SPACING, SPACING)), stereographic_grid(places)
-    for work, grid, law, filled in (
-        (f"an hour of propagation into a pack, {ny} x {nx} cells, a fifth ice", flat, "none", False),
-        ("the same, polar stereographic, with dissipation", polar, "meylan2014", False),
-        ("the first, with waves of every frequency in every ice cell", flat, "none", True),
+    for work, grid, raggedness, law, filled in (
+        (f"an hour of propagation into a pack, {ny} x {nx} cells, a fifth ice", flat, 4, "none", False),
+        ("the same, polar stereographic, with dissipation", polar, 4, "meylan2014", False),
+        ("the first, with waves of every frequency in every ice cell", flat, 4, "none", True),
+        ("the same, with the ice strewn in single cells", flat, 1e6, "none", True),
     ):
-        step, copy = _copies(grid, places, Physics(law), filled)
+        step, copy = _copies(grid, raggedness, places, Physics(law), filled)
         yield Row(work, f"a copy ({copy:.2f} s)", f"{step / copy:.1f} copies", "25 at most")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     yield Row("their peak memory", "", f"{peak:.1f} GiB", "12 GiB at most")

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.bins import CONVENTIONS, Bins
 from bandmodule.cells.flags import Flag
-from bandmodule.compiled import inlined, lean
+from bandmodule.compiled import compiled, inlined, lean
 
 Field = NDArray[np.floating]
 
-_MISSING, _NEGATIVE, _LAND = int(Flag.MISSING), int(Flag.NEGATIVE_ENERGY), int(Flag.LAND)
 _FILL = 1e15  # no sea has such a density
 _NOISE = 1e-2  # a negative density beyond this and beyond the peak is a fill value
 
@@ -59,13 +58,22 @@ def inspect(spectrum: Field) -> int:
         size += abs(values[index])
         negative += abs(values[index]) - values[index]
     if not size < _FILL:
-        return _MISSING
+        return Flag.MISSING.value
     if negative == 0:
         return 0
     lowest, highest = 0.0, _NOISE
     for index in range(spectrum.size):
         lowest, highest = min(lowest, float(values[index])), max(highest, float(values[index]))
-    return _MISSING if -lowest > highest else _NEGATIVE
+    return Flag.MISSING.value if -lowest > highest else Flag.NEGATIVE_ENERGY.value
+
+
+@compiled
+def known_spectra(spectra: Field, cells: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether each of these cells has a spectrum that is not missing."""
+    known = np.empty(cells.size, dtype=np.bool_)
+    for index, cell in enumerate(cells):
+        known[index] = inspect(spectra[cell]) != Flag.MISSING.value
+    return known
 
 
 @inlined
@@ -123,8 +131,8 @@ def pass_through(
     for cell in cells:
         if summary.flags[cell] == 0:
             summary.flags[cell] = inspect(incoming[cell])
-        blank = np.nan if summary.flags[cell] & _MISSING else 0.0
-        if summary.flags[cell] & (_MISSING | _LAND):
+        blank = np.nan if summary.flags[cell] & Flag.MISSING.value else 0.0
+        if summary.flags[cell] & (Flag.MISSING.value | Flag.LAND.value):
             fill(outgoing[cell], blank)
             _blank(summary, cell, blank)
         else:
@@ -170,7 +178,7 @@ def flag_frequencies(
 def admit(spectrum: Field, frequency_flags: NDArray[np.int32], summary: Summary, cell: int) -> bool:
     """Flag an ice cell for what its spectrum holds; False if that is missing."""
     flags = inspect(spectrum)
-    if flags == _MISSING:
+    if flags == Flag.MISSING.value:
         summary.flags[cell] = flags
         return False
     summary.flags[cell] |= flags | table_flags(spectrum, frequency_flags)

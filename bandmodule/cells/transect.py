@@ -13,17 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bandmodule.cells.bins import make_bins
-from bandmodule.cells.flags import Flag
 from bandmodule.cells.ice import Ice
 from bandmodule.cells.medium import Medium
-from bandmodule.cells.moments import Field, inspect
+from bandmodule.cells.moments import known_spectra
 from bandmodule.cells.segments import Segments, cut, make_segments
 from bandmodule.compiled import compiled
 from bandmodule.errors import InputError
 from bandmodule.table import slab
 from bandmodule.table.slab import Array
 
-_MISSING = int(Flag.MISSING)
 _CLEAR = 1e-14  # an optical width under this does nothing
 _OPAQUE = 1e7  # more scattering lengths than this let nothing more through, but rounding would
 _MOST_VALUES = 2**30  # in the result
@@ -110,11 +108,6 @@ def _respond(responses: Array, segments: Segments, rings: Array, normals: Array)
     return out
 
 
-@compiled
-def _known(seas: Field) -> NDArray[np.bool_]:
-    return np.array([inspect(seas[sea]) != _MISSING for sea in range(seas.shape[0])])
-
-
 def _check(ice: Ice, widths: Array, normal: float | None, values: int) -> None:
     if widths.size == 0:
         raise InputError("a transect needs at least one cell")
@@ -155,7 +148,7 @@ def steady_transect(
     _check(ice, widths, normal, np.size(incoming))
     shape = np.shape(incoming)
     seas = np.array(incoming, dtype=float, order="C").reshape(-1, *shape[-2:])
-    known = _known(seas)
+    known = known_spectra(seas, np.arange(len(seas)))
     rings = np.where(known[:, None, None], np.maximum(seas[..., bins.columns], 0), 0.0)
     normals = np.angle(rings @ np.exp(1j * bins.angles) @ bins.frequency_widths)
     if normal is not None:

@@ -70,9 +70,8 @@ def cross(
         for p in range(n):
             put(crossing, p, weight * get(crossing, p))
             entering += larger(get(crossing, p) * (speeds[p] if low >= ice else -speeds[p]), 0.0)
-    calm = schedule.slots[-1]
-    below = work.slots[schedule.slots[low] if low < ice else calm, GAIN]
-    above = work.slots[schedule.slots[high] if high < ice else calm, GAIN]
+    below = work.slots[schedule.slots[min(low, ice)], GAIN]
+    above = work.slots[schedule.slots[min(high, ice)], GAIN]
     for p in range(n):
         flux = speeds[p] * get(crossing, p)
         put(below, p, get(below, p) - flux)
@@ -90,7 +89,7 @@ def cross(
             add_push(push, min(low, ice), weight * share, momentum)
             add_push(push, min(high, ice), weight * (1.0 - share), momentum)
     if not inside:
-        outside = work.slots[calm, GAIN]
+        outside = below if low >= ice else above
         for p in range(n):
             leaving += get(outside, p)
             put(outside, p, 0.0)
@@ -98,13 +97,13 @@ def cross(
 
 
 @inlined
-def fetch_face(faces: Faces, face: int, waves: Array, work: Work) -> None:
+def fetch_face(faces: Faces, schedule: Schedule, face: int, waves: Array, work: Work) -> None:
     """Start to bring from memory what ``cross`` will need in the first stage."""
     ice, rows, needs = faces.cells.size, faces.rows[face], work.needs[face]
     if work.stirring[0, rows[1]] or work.stirring[0, rows[2]]:
         fetch(work.slopes[face])
         if rows[3] > rows[1] + 2:  # else it was needed just before
-            fetch(waves[rows[3]])
+            fetch(densities(schedule, work, waves, rows[3], False)[0])
         for row in (min(rows[1], ice), min(rows[2], ice)):
             if needs & (DIFFUSES | MIRRORS):
                 fetch(work.responses[row, faces.axis[face]])

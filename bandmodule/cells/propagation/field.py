@@ -33,8 +33,6 @@ from bandmodule.table.slab import Array
 
 # Output fields, in J. The first three are totals since the start, and in - out - dissipated = stored.
 BUDGET = ("energy_in", "energy_out", "energy_dissipated", "energy_stored")
-# The parts of the state whose first dimension changes with the ice.
-PER_ICE_CELL = ("wave_cells", "wave_spectra")
 
 _COURANT = 0.5  # a face may hold twice its cell's density
 _MOST_SUBSTEPS = 1e7  # in one step
@@ -52,7 +50,7 @@ class Propagation:
         self._speeds = in_lanes(medium.group_speed)
         self._energy = medium.momentum_weights(bins.step * medium.phase_speed)  # J/m² of unit density
         self._lay_out(np.zeros(0, dtype=np.int64), np.zeros(grid.size, dtype=bool))
-        self._waves = [zero_lanes(1, bins.columns.size) for _ in self._speeds]  # in the faces' rows
+        self._waves = [zero_lanes(0, bins.columns.size) for _ in self._speeds]  # in the faces' ice rows
         self._totals = np.zeros(3)
 
     def _lay_out(self, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> None:
@@ -75,15 +73,15 @@ class Propagation:
         if not (np.array_equal(cells, self._cells) and np.array_equal(water, self._water)):
             self._follow(fields["incoming"], cells, water)
         faces, places = self._faces, medium.place(ice, self._faces.cells)
-        imposed = self._frames.read(fields["incoming"], faces.inlets)
+        impose = self._frames.read(fields["incoming"], faces.inlets)
         free: SimpleQueue[Work] = SimpleQueue()
         for _ in range(min(self._threads, counts.size)):
             free.put(make_work(faces, self._schedule, medium))
 
         def carry(group: int) -> tuple[Array, Vectors]:
-            self._waves[group][cells.size : -1] = imposed[group]
             work = free.get()
             try:
+                impose(group, work.imposed)
                 return self._carry(group, places, seconds, int(counts[group]), work, outgoing)
             finally:
                 free.put(work)
@@ -128,7 +126,7 @@ class Propagation:
         travel(faces, self._schedule, self._compass, waves, constants, count, work, sums, push)
         self._frames.write(waves, faces.cells, group, outgoing)
         sums[LOST] *= loss > 0  # else it is rounding
-        stored = _held(waves[: faces.cells.size], faces.capacity)
+        stored = _held(waves, faces.capacity)
         return np.vstack([sums, stored]) @ self._energy[group], push[:-1]
 
     def _follow(self, incoming: Field, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> None:
@@ -136,17 +134,21 @@ class Propagation:
         old, was_water = self._faces, self._water
         self._lay_out(cells, water)
         new = self._faces
-        old_row = np.full(self._grid.size, -1)  # the calm one
+        old_row = np.full(self._grid.size, -1)
         old_row[old.cells] = np.arange(old.cells.size)
-        sources = np.append(old_row[new.cells], np.full(new.inlets.size + 1, -1))
+        sources = old_row[new.cells]
         frozen, gone = np.flatnonzero(was_water[new.cells]), np.flatnonzero(~np.isin(old.cells, cells))
-        taken = self._frames.read(incoming, new.cells[frozen])
+        take_in = self._frames.read(incoming, new.cells[frozen])
 
         def move(group: int) -> Array:
             before = self._waves[group]
-            self._waves[group] = before.take(sources, 0, zero_lanes(sources.size, before.shape[1]), "wrap")
-            self._waves[group][frozen] = taken[group]
-            came, went = _held(taken[group], new.capacity[frozen]), _held(before[gone], old.capacity[gone])
+            after, taken = (zero_lanes(rows.size, before.shape[1]) for rows in (sources, frozen))
+            if old.cells.size:
+                before.take(sources, 0, after, "wrap")
+                after[sources < 0] = 0
+            take_in(group, taken)
+            after[frozen], self._waves[group] = taken, after
+            came, went = _held(taken, new.capacity[frozen]), _held(before[gone], old.capacity[gone])
             return np.array([came, went]) @ self._energy[group]
 
         self._totals[:2] += sum(in_threads(move, range(len(self._waves)), self._threads))
@@ -174,7 +176,7 @@ class Propagation:
         self._lay_out(cells, state["open_water"] != 0)
         self._totals = np.array(state["energy_totals"], dtype=float)
         for group, frequencies in enumerate(in_lanes(np.arange(shape[1]))):
-            self._waves[group] = zero_lanes(self._schedule.slots.size, shape[2])
+            self._waves[group] = zero_lanes(cells.size, shape[2])
             self._waves[group][self._faces.ascending] = spectra[:, frequencies].swapaxes(1, 2)
 
 

@@ -1,18 +1,17 @@
 """Spectra between the host's columns, measured from north, and the ring in each cell's own frame."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.flags import Flag
 from bandmodule.cells.lanes import WIDTH, read_ring, write_ring
 from bandmodule.cells.medium import Medium, Ring
-from bandmodule.cells.moments import Field, inspect
+from bandmodule.cells.moments import Field, fill, known_spectra
 from bandmodule.cells.propagation.metric import Metric
 from bandmodule.cells.propagation.rings import rotate
 from bandmodule.compiled import lean
 from bandmodule.table.slab import Array
-
-_MISSING = int(Flag.MISSING)
 
 
 class Frames:
@@ -22,26 +21,35 @@ class Frames:
         self._ring, self._shift = medium.ring, metric.rotation / medium.bins.step
         self._shape = medium.ring.columns.size, WIDTH
 
-    def read(self, spectra: Field, cells: NDArray[np.int64]) -> Array:
-        """The rings of these cells in every group. Negative and missing densities are calm."""
-        rings = np.zeros((-(-spectra.shape[1] // WIDTH), cells.size, *self._shape))
-        _read(spectra, cells, self._ring, self._shift, np.empty(self._shape), rings)
-        return rings
+    def read(self, spectra: Field, cells: NDArray[np.int64]) -> Callable[[int, Array], None]:
+        """A function that puts one group of these cells in rings. Negative and missing densities are calm."""
+        known = known_spectra(spectra, cells)
+        return lambda group, rings: _read(
+            spectra, cells, known, self._ring, self._shift, np.empty(self._shape), group, rings
+        )
 
     def write(self, rings: Array, cells: NDArray[np.int64], group: int, spectra: Field) -> None:
-        """The reverse of ``read``, for one group."""
+        """The reverse of ``read``."""
         _write(rings, cells, self._ring, self._shift, np.empty(self._shape), group, spectra)
 
 
 @lean
 def _read(
-    spectra: Field, cells: NDArray[np.int64], ring: Ring, shift: Array, room: Array, rings: Array
+    spectra: Field,
+    cells: NDArray[np.int64],
+    known: NDArray[np.bool_],
+    ring: Ring,
+    shift: Array,
+    room: Array,
+    group: int,
+    rings: Array,
 ) -> None:
     for row, cell in enumerate(cells):
-        if inspect(spectra[cell]) != _MISSING:
-            for group in range(rings.shape[0]):
-                read_ring(spectra[cell], group, ring.columns, room)
-                rotate(room, -shift[cell], rings[group, row])
+        if known[row]:
+            read_ring(spectra[cell], group, ring.columns, room)
+            rotate(room, -shift[cell], rings[row])
+        else:
+            fill(rings[row], 0.0)
 
 
 @lean

@@ -20,7 +20,7 @@ class Schedule(NamedTuple):
     tasks: Indices  # twice the row, and one more for its second stage
     first: Indices  # [task + 1]; where that task's crossings start
     crossings: Indices  # faces
-    slots: Indices  # [row]; the inlets and the calm row keep theirs, which are the last
+    slots: Indices  # [ice row + 1]; the last stays calm, and serves every row that has none
 
 
 @lean
@@ -60,8 +60,8 @@ def make_schedule(faces: Faces) -> Schedule:
     borrows = _over_faces(np.minimum, turn[:-1, 0], sides, crossed[:, 0])
     returns = _over_faces(np.maximum, turn[:-1, 1], rows, crossed[:, 1])
     events = np.argsort(np.stack([2 * borrows, 2 * returns + 1], axis=1), axis=None, kind="stable")
-    slots = np.empty(ice + faces.inlets.size + 1, dtype=np.uint32)
-    slots[ice:] = _lend(events, np.empty_like(slots), slots) + np.arange(faces.inlets.size + 1)
+    slots = np.empty(ice + 1, dtype=np.uint32)
+    slots[ice] = _lend(events, np.empty_like(slots), slots)
     return Schedule(
         tasks=tasks.astype(np.uint32),
         first=np.append(0, np.bincount(crossed.ravel(), minlength=tasks.size).cumsum()).astype(np.uint32),

@@ -142,15 +142,14 @@ def travel(
     sums: Array,
     push: Vectors,
 ) -> None:
-    """Advance waves[row, position, lane] in place by ``count`` sub-steps.
+    """Advance waves[ice row, position, lane] in place by ``count`` sub-steps.
 
     Adds to ``sums``, and to push[ice row] the momentum (N s) that its waves lose; one more row takes none.
     """
-    ice, n, distance = faces.cells.size, waves.shape[1], get(constants, DISTANCE)
-    for row in range(waves.shape[0]):
-        work.stirring[0, row] = work.stirring[1, row] = _stirs(waves[row])
-        for p in range(n if row >= ice else 0):
-            put(work.slots[schedule.slots[row], MIDDLE], p, get(waves[row], p))
+    distance = get(constants, DISTANCE)
+    for each in range(work.stirring.shape[1]):
+        stirs = _stirs(densities(schedule, work, waves, each, False)[0])
+        work.stirring[0, each] = work.stirring[1, each] = stirs
     for _ in range(count):
         entering = leaving = lost = zero()
         for place, task in enumerate(schedule.tasks):
@@ -161,7 +160,7 @@ def travel(
             for visit in range(schedule.first[place], schedule.first[place + 1]):
                 face = schedule.crossings[visit]
                 if stage == 0:
-                    fetch_face(faces, min(face + _AHEAD, faces.axis.size - 1), waves, work)
+                    fetch_face(faces, schedule, min(face + _AHEAD, faces.axis.size - 1), waves, work)
                 low, high = faces.rows[face, 1], faces.rows[face, 2]
                 if work.stirring[stage, low] or work.stirring[stage, high]:
                     came, went = cross(

@@ -36,7 +36,8 @@ class Work(NamedTuple):
     mirrors: Array  # [the same row, angle]; the root of an edge's reflectivity
     kernels: Array  # [ice row, stage, turn]; the stage's function of x, for ``convolve``
     slopes: Array  # [face, (up, down), 3]; the ``slope_weights``
-    slots: Array  # [slot, ring, position]; the calm row's gain takes all that leaves the ice
+    imposed: Array  # [inlet + 1, position]; the waves of the rows after the ice's
+    slots: Array  # [slot, ring, position]; the calm slot's gain takes all that leaves the ice
     crossing: Array  # [position]; the densities at one face
     room: Array
     speeds: Array  # [position, and up to three more]; a face's breadth to each direction, negative downwards
@@ -50,7 +51,7 @@ class Work(NamedTuple):
 
 def make_work(faces: Faces, schedule: Schedule, medium: Medium) -> Work:
     ice, n, angles = faces.cells.size, medium.bins.columns.size, medium.table.angle_bins // 2
-    turns, to_kernel = np.arange(n // 2 + 1), synthesis(n)
+    rows, turns, to_kernel = ice + faces.inlets.size + 1, np.arange(n // 2 + 1), synthesis(n)
     responses = zero_lanes(ice + 1, 2, RESPONSE)
     responses[ice, :, SLOPED] = 1
     return Work(
@@ -58,13 +59,14 @@ def make_work(faces: Faces, schedule: Schedule, medium: Medium) -> Work:
         mirrors=zero_lanes(ice + 1, angles),
         kernels=zero_lanes(ice, 2, len(to_kernel)),
         slopes=zero_lanes(faces.axis.size, 2, 3),
+        imposed=zero_lanes(faces.inlets.size + 1, n),
         slots=zero_lanes(int(schedule.slots[-1]) + 1, 3, n),
         crossing=zero_lanes(n),
         room=convolution_room(max(n, ODDS + angles)),  # ``prepare`` works there too
         speeds=zero_lanes(-(-n // WIDTH)).ravel(),
         needs=np.zeros(faces.axis.size, dtype=np.uint8),
-        stirring=np.zeros((2, schedule.slots.size), dtype=bool),
-        reached=np.zeros((2, schedule.slots.size), dtype=bool),
+        stirring=np.zeros((2, rows), dtype=bool),
+        reached=np.zeros((2, rows), dtype=bool),
         decay=np.where(2 * turns % n, 2.0, 1.0) * (1 - np.cos(2 * np.pi / n * np.outer(turns, turns))),
         synthesis=to_kernel,
         angle_weights=flux_weights(angles),
@@ -73,7 +75,7 @@ def make_work(faces: Faces, schedule: Schedule, medium: Medium) -> Work:
 
 @inlined
 def first_stage_of(schedule: Schedule, work: Work, row: int) -> tuple[Array, Array]:
-    """A row's Y and Y - E - h A(E): those of the calm row, if its first stage was skipped."""
+    """An ice row's Y and Y - E - h A(E): those of the calm slot, if its first stage was skipped."""
     slot = work.slots[schedule.slots[row] if work.stirring[1, row] else schedule.slots[-1]]
     return slot[MIDDLE], slot[CARRIED]
 
@@ -81,6 +83,8 @@ def first_stage_of(schedule: Schedule, work: Work, row: int) -> tuple[Array, Arr
 @inlined
 def densities(schedule: Schedule, work: Work, waves: Array, row: int, second: bool) -> tuple[Array, Array]:
     """Those of a row that this stage advects, and those at the start of the sub-step."""
+    if row >= len(waves):
+        return work.imposed[row - len(waves)], work.imposed[row - len(waves)]
     return first_stage_of(schedule, work, row)[0] if second else waves[row], waves[row]
 
 
