@@ -1,6 +1,6 @@
 """Reading TOML configurations, however they were saved, with errors that name the key."""
 
-import codecs
+import json
 import math
 import re
 import sys
@@ -14,12 +14,6 @@ from bandmodule.errors import InputError, suggestion
 from bandmodule.files import PathLike, as_path
 
 _LARGEST_FILE = 1 << 20  # bytes
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _REQUIRED: Any = object()
 
 
@@ -111,15 +105,6 @@ class Section:
         return self.source.parent / as_path(f"{self.source}: {self.prefix}{key}", self.text(key))
 
 
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if b"\0" in raw[:2]:  # UTF-16 without a mark: TOML starts with an ASCII character
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    return raw.decode("utf-8-sig", errors="surrogateescape")  # a legacy code page is harmless in comments
-
-
 def parse_settings(text: str, source: Path) -> Section:
     """The top table of TOML text that came from ``source``."""
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
@@ -143,7 +128,8 @@ def read_settings(path: PathLike) -> Section:
             raw = file.read(_LARGEST_FILE + 1)
         if len(raw) > _LARGEST_FILE or raw.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
             raise InputError(f"{path} is not a TOML configuration, which is text of at most 1 MiB")
-        text = _decode(raw)
+        # The encoding shows in any text that starts with ASCII. A legacy code page is harmless in comments.
+        text = raw.decode(json.detect_encoding(raw), "surrogateescape")
     except OSError as error:
         raise InputError(f"cannot read the configuration {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:

@@ -73,12 +73,17 @@ def _ring(degrees: NDArray[np.float64]) -> tuple[float, NDArray[np.int64]] | Non
     return float(first), positions
 
 
+def in_radians(directions: NDArray[np.float64]) -> bool:
+    """Whether directions are in radians, which their span tells better than a file's label."""
+    return bool(np.ptp(directions) <= 2 * np.pi + 0.02 and np.abs(directions).max() <= 4 * np.pi)
+
+
 def even_degrees(directions: ArrayLike) -> NDArray[np.float64]:
     """Directions in degrees or radians, perhaps rounded, as the exact degrees that they stand for."""
     values = np.asarray(directions, dtype=float)
     if values.ndim != 1 or values.size == 0 or not np.isfinite(values).all():
         raise InputError("the directions must be a list of finite numbers")
-    if np.ptp(values) <= 2 * np.pi + 0.02 and np.abs(values).max() <= 4 * np.pi:
+    if in_radians(values):
         values = np.degrees(values)
     ring = _ring(values)
     if ring is None:

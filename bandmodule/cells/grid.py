@@ -39,6 +39,11 @@ class Grid:
     def size(self) -> int:
         return self.sea.size
 
+    @property
+    def rectilinear(self) -> bool:
+        """Whether ``x`` and ``y`` are the axes of the columns and rows."""
+        return (self.y.size, self.x.size) == self.shape
+
 
 def rectangular_grid(shape: tuple[int, int], spacing: tuple[float, float], angle: float = 0.0) -> Grid:
     """A flat grid of (ny, nx) cells of (dy, dx) metres; x is ``angle`` degrees anticlockwise from east."""

@@ -13,8 +13,8 @@ DEFAULT_DIAMETER = 300.0  # m; for hosts without floe sizes
 ROUNDING = 0.01  # how far packing and interpolation may carry a value out of its range
 _TRACE = 1e-8  # a concentration up to this is open water
 _TRACE_FOR_RATIO = 1e-5  # under this, volume over concentration is noise
-_THICKEST = 100.0  # m; more is a fill value
-_WIDEST = 1e8  # m
+THICKEST = 100.0  # m; more is a fill value
+WIDEST = 1e8  # m; likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ def floe_thickness(volume: ArrayLike, concentration: ArrayLike) -> NDArray[np.fl
     """
     volume, concentration = np.asarray(volume, dtype=float), np.asarray(concentration, dtype=float)
     with np.errstate(invalid="ignore", over="ignore"):
-        ratio = np.clip(volume / np.clip(concentration, _TRACE_FOR_RATIO, 1), 0, _THICKEST / 2)
-    known = (volume >= -ROUNDING) & (volume < _THICKEST)
+        ratio = np.clip(volume / np.clip(concentration, _TRACE_FOR_RATIO, 1), 0, THICKEST / 2)
+    known = (volume >= -ROUNDING) & (volume < THICKEST)
     return np.where(concentration < _TRACE_FOR_RATIO, 0.0, np.where(known, ratio, np.nan))
 
 
@@ -70,7 +70,7 @@ def clean_ice(
     d = np.asarray(floe_diameter, dtype=float)
     known = (c >= -ROUNDING) & (c <= 1 + ROUNDING)
     water = known & ((c <= _TRACE) | ((h >= -ROUNDING) & (h <= 0)))
-    sound = known & (h > 0) & (h < _THICKEST) & (d >= -ROUNDING) & (d < _WIDEST)
+    sound = known & (h > 0) & (h < THICKEST) & (d >= -ROUNDING) & (d < WIDEST)
     icy = sea & sound & ~water
     return Ice(
         concentration=np.where(icy, np.minimum(c, 1), 0.0),

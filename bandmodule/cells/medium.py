@@ -6,6 +6,7 @@ diameter and concentration; the shape of the scattering is blended with the same
 follows the curvature of the nodes along each axis, which straight lines would cut off.
 """
 
+import warnings
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from bandmodule.cells.ice import Ice
 from bandmodule.cells.lanes import WIDTH, get, in_lanes, put, zero_lanes
 from bandmodule.cells.physics import Physics
 from bandmodule.compiled import inlined
+from bandmodule.errors import BandmoduleWarning
 from bandmodule.table.ladder import mean_cosine
 from bandmodule.table.slab import Array, transport_rate
 from bandmodule.table.table import Table
@@ -254,3 +256,17 @@ def look_up(logs: Array, places: Places, index: int, strides: Any, group: int, o
     interpolate(logs, places.site[index], places.fractions[index], strides, group, out)
     for axis in range(3):
         put(out, RATE, get(out, RATE) + places.sags[index, axis] * get(out, CURVATURE + axis))
+
+
+def warn_if_outside(table: Table, flags: NDArray[np.int32]) -> bool:
+    """Warn if any of these flags says that a cell lies outside the table, and return whether one does."""
+    if outside := bool((flags & (Flag.CLAMPED | Flag.EXTRAPOLATED)).any()):
+        warnings.warn(
+            f"waves or ice lie outside the table (period {table.period[0]:g}-{table.period[-1]:g} s, "
+            f"thickness {table.thickness[0]:g}-{table.thickness[-1]:g} m, floe diameter "
+            f"{table.floe_diameter[0]:g}-{table.floe_diameter[-1]:g} m, concentration up to "
+            f"{table.concentration[-1]:g}); such cells are flagged as clamped or extrapolated",
+            BandmoduleWarning,
+            stacklevel=3,
+        )
+    return outside

@@ -1,6 +1,5 @@
 """The one stepping core behind ``transform``, the commands and BMI."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,13 +14,12 @@ from bandmodule.cells.flags import Flag
 from bandmodule.cells.geometry import along_axes
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.ice import DEFAULT_DIAMETER, Ice, clean_ice
-from bandmodule.cells.medium import Medium
+from bandmodule.cells.medium import Medium, warn_if_outside
 from bandmodule.cells.moments import make_summary, pass_through
 from bandmodule.cells.physics import Physics
 from bandmodule.cells.propagation.field import BUDGET, Propagation
 from bandmodule.cells.source import Source
 from bandmodule.cells.threads import in_threads, pieces, thread_count
-from bandmodule.errors import BandmoduleWarning
 from bandmodule.settings import choose
 from bandmodule.table.table import Table
 
@@ -167,23 +165,14 @@ class Model:
             self.fields["floe_diameter"][cells] = broken[cells]
 
     def _warn(self) -> None:
-        if (self.fields["flags"] & (Flag.CLAMPED | Flag.EXTRAPOLATED)).any() and "table" not in self.warned:
+        if "table" not in self.warned and warn_if_outside(self.table, self.fields["flags"]):
             self.warned.add("table")
-            table = self.table
-            warnings.warn(
-                f"waves or ice lie outside the table (period {table.period[0]:g}-{table.period[-1]:g} s, "
-                f"thickness {table.thickness[0]:g}-{table.thickness[-1]:g} m, floe diameter "
-                f"{table.floe_diameter[0]:g}-{table.floe_diameter[-1]:g} m, concentration up to "
-                f"{table.concentration[-1]:g}); such cells are flagged as clamped or extrapolated",
-                BandmoduleWarning,
-                stacklevel=3,
-            )
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         return self.fields | ({} if self._surviving is None else {"surviving_diameter": self._surviving})
 
     def state(self) -> dict[str, NDArray[Any]]:
-        """All that a restart needs; mostly views. Those in ``field.PER_ICE_CELL`` vary in length."""
+        """All that a restart needs; mostly views. Those of propagation vary in length with the ice."""
         return self._arrays() | (self._waves.state() if isinstance(self._waves, Propagation) else {})
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -43,8 +44,8 @@ class Physics:
                     f"polynomial in frequency, not {self.dissipation!r}"
                 )
         object.__setattr__(self, "dissipation", law)
-        if not 0 <= self.brine_fraction <= _MOST_BRINE:
-            raise InputError(f"brine_fraction must be from 0 to {_MOST_BRINE}, not {self.brine_fraction:g}")
+        if not (isinstance(self.brine_fraction, Real) and 0 <= float(self.brine_fraction) <= _MOST_BRINE):
+            raise InputError(f"brine_fraction must be from 0 to {_MOST_BRINE}, not {self.brine_fraction}")
 
     @property
     def thickness_power(self) -> float:

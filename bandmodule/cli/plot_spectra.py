@@ -43,9 +43,17 @@ def _draw_heights(panel: Axes, output: xr.Dataset, index: dict[Any, int]) -> Non
     places = series[along].values
     if places.dtype.kind not in "Mfiu":
         places = np.arange(places.size)
+    order = np.argsort(places, kind="stable")
     marks = ("-" if along == "time" else "") + ("o" if places.size < 60 else "" if along == "time" else ".")
     for name, colour in _COLOURS.items():
-        panel.plot(places, series[f"hs_{name}"].values, marks, color=colour, markersize=4, linewidth=1.2)
+        panel.plot(
+            places[order],
+            series[f"hs_{name}"].values[order],
+            marks,
+            color=colour,
+            markersize=4,
+            linewidth=1.2,
+        )
     panel.axvline(places[index[along]], color="0.8", zorder=0)
     panel.set_ylim(bottom=0)
     if places.dtype.kind == "M":

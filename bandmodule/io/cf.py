@@ -81,17 +81,16 @@ def _with_corners(places: xr.Dataset, mesh: Mesh) -> xr.Dataset:
 def grid_coordinates(grid: Grid) -> tuple[xr.Dataset, tuple[str, ...]]:
     """What places a grid's cells in an output file, and the dimensions of a field on it."""
     dims = ("y", "x") if len(grid.shape) == 2 else ("cell",)
-    rectilinear = (grid.y.size, grid.x.size) == grid.shape
     places: dict[str, Any] = {}
     if grid.longitude is not None and grid.latitude is not None:
         lon, lat = grid.longitude.reshape(grid.shape), grid.latitude.reshape(grid.shape)
-        if rectilinear and np.allclose(lon, grid.x) and np.allclose(lat.T, grid.y):
+        if grid.rectilinear and np.allclose(lon, grid.x) and np.allclose(lat.T, grid.y):
             return xr.Dataset(coords={"lat": grid.y, "lon": grid.x}), ("lat", "lon")
         places = {"lon": (dims, lon), "lat": (dims, lat)}
     if not places or not np.array_equal(grid.x, places["lon"][1].ravel(), equal_nan=True):
         for name, values in (("x", grid.x), ("y", grid.y)):
             described = {"long_name": f"{name} of the cell's centre", "units": "m"}
-            if rectilinear:
+            if grid.rectilinear:
                 described |= {"standard_name": f"projection_{name}_coordinate", "axis": name.upper()}
                 places[name] = (name, values, described)
             else:

@@ -11,7 +11,7 @@ from netCDF4 import Variable
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.ice import ROUNDING, floe_thickness
+from bandmodule.cells.ice import ROUNDING, THICKEST, WIDEST, floe_thickness
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.coordinates import space_dimensions
 from bandmodule.io.grid import Layout, find_layout, read_layout, with_land
@@ -47,9 +47,14 @@ class IceOptions:
     def __post_init__(self) -> None:
         if self.concentration is not None and not -ROUNDING <= self.concentration <= 1 + ROUNDING:
             raise InputError(f"the concentration must be a fraction from 0 to 1, not {self.concentration:g}")
-        for name, metres in (("thickness", self.thickness), ("floe diameter", self.floe_diameter)):
-            if metres is not None and not -ROUNDING <= metres < np.inf:
-                raise InputError(f"the {name} must be a finite number of metres from zero up, not {metres:g}")
+        for name, metres, most in (
+            ("thickness", self.thickness, THICKEST),
+            ("floe diameter", self.floe_diameter, WIDEST),
+        ):
+            if metres is not None and not -ROUNDING <= metres < most:
+                raise InputError(
+                    f"the {name} must be a number of metres from zero to under {most:g}, not {metres:g}"
+                )
 
 
 class IceFields(NamedTuple):

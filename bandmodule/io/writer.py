@@ -40,6 +40,8 @@ class Writer:
 
     def add(self, name: str, dims: Sequence[str], dtype: DTypeLike, **more: Any) -> None:
         """Declare a variable, with the attributes that `cf.attributes` gives its name, and ``more``."""
+        if name in self.coordinates.coords or name in self.coordinates.dims:
+            raise InputError(f"the input has a coordinate {name!r}, the name of a result; rename it")
         self.dims[name] = tuple(dims)
         horizontal = [dim for dim in ("y", "lat", "x", "lon") if dim in dims]
         stored = sorted((dim for dim in dims if dim not in horizontal), key=lambda dim: dim != "time")

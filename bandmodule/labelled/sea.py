@@ -38,6 +38,10 @@ class Sea:
         """Results with attributes, and with the caller's order of dimensions after any new ones."""
         arrays = {}
         for name, field in fields.items():
+            if taken := set(fields) & {*field.dims, *field.coords}:
+                raise InputError(
+                    f"the input has a coordinate {taken.pop()!r}, the name of a result; rename it"
+                )
             field = field.transpose(..., *(dim for dim in self.efth.dims if dim in field.dims))
             field.attrs = attributes(name)
             if "freq" in field.dims:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bandmodule.cells.ice import DEFAULT_DIAMETER, clean_ice
-from bandmodule.cells.medium import Medium
+from bandmodule.cells.medium import Medium, warn_if_outside
 from bandmodule.cells.physics import Physics
 from bandmodule.cells.transect import steady_transect
 from bandmodule.errors import InputError
@@ -90,6 +90,7 @@ def transect(
     spectra, flags = steady_transect(
         medium, seas.values, ice, widths, None if np.isnan(normal) else float(normal)
     )
+    warn_if_outside(kernels, flags)
     distance = ("distance", np.append(0.0, np.cumsum(widths)), attributes("distance"))
     steady = xr.DataArray(
         spectra.astype(seas.dtype), seas.coords, (*seas.dims[:-2], "distance", *SPECTRAL), attrs=seas.attrs

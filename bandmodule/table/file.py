@@ -1,5 +1,6 @@
 """The table's NetCDF file."""
 
+import os
 from dataclasses import asdict, fields
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.errors import InputError
-from bandmodule.files import PathLike, replacing
+from bandmodule.files import PathLike, as_path, replacing
 from bandmodule.material import Material
 from bandmodule.table.table import AXES, METHODS, Table
 from bandmodule.version import __version__
@@ -150,7 +151,7 @@ def _read(file: netCDF4.Dataset) -> Table:
 
 
 def _open(path: Path) -> Table:
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
         raise InputError(f"cannot open the table {path}: there is no such file")
     try:
         file = netCDF4.Dataset(path.resolve())
@@ -185,4 +186,4 @@ def open_table(path: PathLike | None = None) -> Table:
     path : str or path, optional
         A file made by ``bandmodule table build``. By default, the table that ships with the package.
     """
-    return _shipped() if path is None else _open(Path(path).expanduser())
+    return _shipped() if path is None else _open(as_path("the table", path))

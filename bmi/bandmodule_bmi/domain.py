@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bandmodule.cells.grid import Grid, rectangular_grid
+from bandmodule.io.grid import read_grid
 from bandmodule.settings import Section
 
 _TILE = ("rows", "columns")
@@ -52,15 +53,14 @@ def _tile(section: Section, grid: Grid) -> Grid:
         raise section.error(key, "cannot cut a mesh or a list of points; give each rank a file of its own")
     rows, columns = (_span(section, key, count) for key, count in zip(_TILE, grid.shape, strict=True))
     cells = np.add.outer(np.array(rows) * grid.shape[1], columns).reshape(-1)
-    rectilinear = (grid.y.size, grid.x.size) == grid.shape
     return replace(
         grid,
         shape=(len(rows), len(columns)),
         step_x=grid.step_x[cells],
         step_y=grid.step_y[cells],
         sea=grid.sea[cells],
-        x=grid.x[columns] if rectilinear else grid.x[cells],
-        y=grid.y[rows] if rectilinear else grid.y[cells],
+        x=grid.x[columns] if grid.rectilinear else grid.x[cells],
+        y=grid.y[rows] if grid.rectilinear else grid.y[cells],
         longitude=None if grid.longitude is None else grid.longitude[cells],
         latitude=None if grid.latitude is None else grid.latitude[cells],
         periodic=grid.periodic and len(columns) == grid.shape[1],
@@ -76,8 +76,6 @@ def read_domain(
     if path := section.path("file"):
         if rectangular:
             raise section.error(rectangular[0], "cannot go with grid.file, which holds the whole geometry")
-        from bandmodule.io.grid import read_grid  # pyproj is slow to import
-
         grid = read_grid(path)
     elif default is None or rectangular:
         return _rectangle(section, check_size)

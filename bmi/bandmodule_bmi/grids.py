@@ -76,7 +76,7 @@ def _cells(grid: Grid, spacing: tuple[float, float] | None) -> BmiGrid:
         origin = grid.y[0], grid.x[0]
         return BmiGrid("uniform_rectilinear", grid.size, grid.x, grid.y, None, grid.shape, spacing, origin)
     # A curvilinear grid is not called "structured_quadrilateral", on which bmi-tester crashes.
-    kind = "rectilinear" if (grid.y.size, grid.x.size) == grid.shape else "unstructured"
+    kind = "rectilinear" if grid.rectilinear else "unstructured"
     return BmiGrid(kind, grid.size, grid.x, grid.y, shape=grid.shape if len(grid.shape) == 2 else None)
 
 

@@ -7,10 +7,9 @@ python examples/run/maps.py -o maps --ice ARCTIC20.nc    # and the storm against
 import argparse
 import json
 import re
+import subprocess
 import sys
 from pathlib import Path
-
-from bandmodule.cli.main import main as bandmodule
 
 FEW_BINS = f"""
 [spectrum]
@@ -44,7 +43,7 @@ def main(argv=None):
             parser.error("the output folder must not be this script's own")
         config.write_text(text, "utf-8")
         for command, source, target in (("run", config, output), ("plot", output, picture)):
-            if status := bandmodule([command, str(source), "-o", str(target)]):
+            if status := subprocess.call([sys.executable, "-m", "bandmodule", command, source, "-o", target]):
                 return status
     return 0
 

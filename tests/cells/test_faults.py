@@ -175,6 +175,7 @@ def test_the_summary_weighs_by_bin_width():
         ({"dissipation": "meylen2014"}, "meylan2014"),
         ({"dissipation": 3.0}, "polynomial"),
         ({"brine_fraction": 10}, "brine"),
+        ({"brine_fraction": None}, "brine"),
     ],
 )
 def test_impossible_physics_is_refused(settings, cause):

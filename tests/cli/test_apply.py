@@ -8,9 +8,11 @@ import wavespectra
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from bandmodule import InputError
 from bandmodule.cells.flags import Flag
 from bandmodule.cli import apply
 from bandmodule.cli.main import main
+from bandmodule.io.ice_file import IceOptions
 from bandmodule.labelled.cellwise import transform
 from tests.io.compliance import cf_complaints
 from tests.io.test_spectra import DATASET, GOING_TO, PER_RADIAN, SEA, model_file
@@ -153,3 +155,15 @@ def test_a_mistake_is_named_and_harms_no_file(options, cause, tmp_path, monkeypa
     assert main(["apply", "in.nc", "-o", "out.nc", *options]) == 2
     assert cause in capsys.readouterr().err
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["width", "flags"])
+def test_a_dimension_named_as_a_result_is_reported(name, tmp_path, capsys):
+    DATASET.rename(site=name).to_netcdf(tmp_path / "in.nc")
+    assert main(["apply", str(tmp_path / "in.nc"), "-o", str(tmp_path / "out.nc"), *OPTIONS]) != 0
+    assert f"{name!r}, the name of a result" in capsys.readouterr().err
+
+
+def test_a_thickness_in_centimetres_is_refused_beside_an_ice_file():
+    with pytest.raises(InputError, match=r"thickness must be .* under 100, not 150"):
+        IceOptions(thickness=150.0)

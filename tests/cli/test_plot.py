@@ -7,6 +7,7 @@ from matplotlib.image import imread
 from bandmodule.cells.flags import Flag
 from bandmodule.cli.main import main
 from bandmodule.cli.plot_maps import draw_maps
+from bandmodule.cli.plot_spectra import draw_spectra
 from bandmodule.io.cf import grid_coordinates
 from bandmodule.table.file import SHIPPED
 from tests.cli.test_apply import applied
@@ -74,6 +75,13 @@ def test_the_output_of_apply(shape, tmp_path):
     )
     applied(tmp_path / "in.nc")
     assert coloured(plotted(tmp_path / "in_out.nc")) > 0.01
+
+
+def test_records_out_of_order_are_drawn_in_order_of_time(tmp_path):
+    DATASET.to_netcdf(tmp_path / "in.nc")
+    figure = Figure()
+    draw_spectra(figure, applied(tmp_path / "in.nc").isel(time=[1, 0, 2]), None)
+    np.testing.assert_array_equal(figure.axes[0].lines[0].get_xdata(), DATASET.time)
 
 
 def test_mistakes_are_named(tmp_path, monkeypatch, capsys):

@@ -324,6 +324,11 @@ def test_awac_has_its_stated_frequencies_and_no_values_of_minus_nine(buoys, tmp_
     assert second.isnull().all()
 
 
+def test_a_spotters_local_time_becomes_utc(buoys, tmp_path):
+    (tmp_path / "a").write_text((buoys / "spotter_json").read_text().replace("00:00:00Z", "02:00:00+02:00"))
+    assert read(tmp_path / "a").time == np.datetime64("2020-01-01")
+
+
 def test_a_spotter_without_a_fix_has_no_position(buoys, tmp_path):
     (tmp_path / "a").write_text((buoys / "spotter_csv").read_text().replace(",70.0,", ",-,"))
     efth = read(tmp_path / "a")

@@ -4,7 +4,7 @@ import wavespectra
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bandmodule import InputError
+from bandmodule import BandmoduleWarning, InputError
 from bandmodule.cells.flags import Flag
 from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.transects import transect
@@ -40,7 +40,8 @@ def test_a_line_of_labelled_cells_under_several_seas():
 @pytest.mark.parametrize("along", ["distance", "cell"])
 def test_ice_labelled_by_distance_keeps_a_flag_for_each_cell(along):
     thickness = xr.DataArray([1.0, 9.0], {"distance": (along, [50, 150])}, along)
-    out = transect(SEA, 0.5, thickness, 100, width=100)
+    with pytest.warns(BandmoduleWarning, match="outside the table"):
+        out = transect(SEA, 0.5, thickness, 100, width=100)
     assert_array_equal(out.distance, [0, 100, 200])
     assert (out.flags.dims, out.flags.values.tolist()) == (("cell",), [0, Flag.CLAMPED])
 

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.core import indexing
 
-from bandmodule.cells.bins import CONVENTIONS, make_bins
+from bandmodule.cells.bins import CONVENTIONS, in_radians, make_bins
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.files import PathLike
 from bandmodule.io.axes import hertz, standard_axes
@@ -66,7 +66,7 @@ def _blaming(path: Path, described: str) -> Iterator[None]:
 
 def _rest_of_circle(directions: NDArray[np.float64]) -> NDArray[np.float64]:
     """The directions that an evenly spaced sector lacks, in its own units; none for any other set."""
-    circle = 2 * np.pi if np.ptp(directions) <= 2 * np.pi + 0.02 else 360.0  # the span tells the units
+    circle = 2 * np.pi if in_radians(directions) else 360.0
     ordered = np.sort(directions % circle)
     gaps = np.diff(ordered, append=ordered[0] + circle)
     others = np.delete(gaps, gaps.argmax())

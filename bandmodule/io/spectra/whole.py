@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,6 +22,7 @@ from bandmodule.io.spectra.stored import Stored
 from bandmodule.io.spectra.text import read_text
 
 _AWAC_MISSING = re.compile(r"(?<=,)-9+\.0*(?![^,*])")
+_ZONED = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:?\d\d)")
 _NDBC_MISSING = 999.0
 _NDBC_SUFFIXES = (".data_spec", ".swdir", ".swdir2", ".swr1", ".swr2")
 
@@ -115,7 +117,10 @@ def _number_or_nan(value: Any) -> float:
 
 
 def _read_spotter(path: Path) -> xr.Dataset:
-    text = read_text(path)
+    """wavespectra's reader drops a time's offset from UTC."""
+    text = _ZONED.sub(
+        lambda time: f"{datetime.fromisoformat(time[0]).astimezone(UTC):%FT%TZ}", read_text(path)
+    )
     with _plain_copy(path, text) as copy:
         dataset = wavespectra.read_spotter([copy], "json" if text.lstrip().startswith("{") else "csv")
     for key in {"lon", "lat"} & set(dataset):
