@@ -20,6 +20,7 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from bandmodule.errors import InputError
@@ -86,7 +87,7 @@ class CodeCache(NullCache):
             self._turn.enter_context(FileLock(folder / f"{self._stem}.lock", timeout=_PATIENCE))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that finished code needs; the rest of numba is slow to import
         name = self._name(signature, context.codegen())
         code = self._read(name, context)
         if code is None and (folder := writable_folder()):

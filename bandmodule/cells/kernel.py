@@ -36,7 +36,7 @@ from bandmodule.table.ladder import (
     ladder_of,
     loss_factors,
 )
-from bandmodule.table.slab import Array, flux_weights, mean_cosines
+from bandmodule.table.slab import Array, flux_weights, mean_cosines, pair_places
 
 _TERMS = 10  # the five corners of a simplex in period, thickness, diameter and concentration, at two rungs
 _PASSING = 1 / (1 + RUNGS)
@@ -75,7 +75,6 @@ def make_kernel(medium: Medium) -> Kernel:
     m = medium.table.angle_bins // 2
     ladder = ladder_of(medium.table).rows
     factors = loss_factors(2 * m) if medium.loss_rate.any() else np.empty((0, SHORT_ROW), dtype=np.float32)
-    i, j = np.maximum.outer(range(m), range(m)), np.minimum.outer(range(m), range(m))
     return Kernel(
         ladder=ladder,
         factors=factors,
@@ -86,7 +85,7 @@ def make_kernel(medium: Medium) -> Kernel:
         loss_rate=in_lanes(medium.loss_rate),
         weights=flux_weights(m),
         cosines=mean_cosines(m),
-        pairs=4 * (i * (i + 1) // 2 + j),
+        pairs=pair_places(m),
         corners=np.zeros(4, dtype=np.int64),
         order=np.array([1.0, 0.0, 0.0, 0.0, 0.0]),
         rows=np.zeros(_TERMS, dtype=np.int64),

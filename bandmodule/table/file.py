@@ -1,8 +1,10 @@
 """The table's NetCDF file."""
 
 import os
+from collections import UserDict
+from collections.abc import Mapping
 from dataclasses import asdict, fields
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -124,7 +126,18 @@ def _variable(file: netCDF4.Dataset, name: str, dimensions: tuple[str, ...]) -> 
     return values
 
 
-def _read(file: netCDF4.Dataset) -> Table:
+class _ShippedMeasurements(UserDict[str, NDArray[Any]]):
+    """Read on first use: they are most of the file, and no step needs them."""
+
+    def __init__(self) -> None:
+        pass
+
+    @cached_property
+    def data(self) -> dict[str, NDArray[Any]]:  # type: ignore[override]
+        return dict(_open(SHIPPED).measured)
+
+
+def _read(file: netCDF4.Dataset, measured: Mapping[str, NDArray[Any]] | None) -> Table:
     axes = {name: _variable(file, name, (name,)).astype(float) for name in AXES}
     medium = {name: _variable(file, name, layout[0]) for name, layout in _MEDIUM.items()}
     for name, values in (axes | medium).items():
@@ -134,6 +147,8 @@ def _read(file: netCDF4.Dataset) -> Table:
         if (np.diff(axis) <= 0).any():
             raise ValueError(f"{name} does not ascend")
         axis.flags.writeable = False
+    if measured is None:
+        measured = {name: _variable(file, name, layout[0]) for name, layout in _MEASURED.items()}
     table = Table(
         **axes,
         **medium,
@@ -141,7 +156,7 @@ def _read(file: netCDF4.Dataset) -> Table:
         material=Material(**{field.name: float(file.getncattr(field.name)) for field in fields(Material)}),
         seed=int(file.seed),
         configuration=str(file.configuration),
-        measured={name: _variable(file, name, layout[0]) for name, layout in _MEASURED.items()},
+        measured=measured,
     )
     for name, axis in _coordinates(table).items():
         found = _variable(file, name, (name,))
@@ -150,7 +165,7 @@ def _read(file: netCDF4.Dataset) -> Table:
     return table
 
 
-def _open(path: Path) -> Table:
+def _open(path: Path, measured: Mapping[str, NDArray[Any]] | None = None) -> Table:
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
         raise InputError(f"cannot open the table {path}: there is no such file")
     try:
@@ -164,7 +179,7 @@ def _open(path: Path) -> Table:
         try:
             version = int(file.format_version)
             if version <= FORMAT_VERSION:
-                return _read(file)
+                return _read(file, measured)
         except (AttributeError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(f"the table {path} is damaged: {error}") from None
     raise InputError(
@@ -175,7 +190,7 @@ def _open(path: Path) -> Table:
 
 @cache
 def _shipped() -> Table:
-    return _open(SHIPPED)
+    return _open(SHIPPED, _ShippedMeasurements())
 
 
 def open_table(path: PathLike | None = None) -> Table:

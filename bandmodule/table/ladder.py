@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.compiled import aligned_zeros
-from bandmodule.table.slab import Array, flux_weights, harmonic_rates, slab_blocks, transport_rate
+from bandmodule.table.slab import (
+    Array,
+    flux_weights,
+    harmonic_rates,
+    pack_blocks,
+    slab_blocks,
+    slab_modes,
+    transport_rate,
+)
 from bandmodule.table.table import Table
 
 _POWERS = np.array([-10, -8, -7, -6, -5, *np.arange(-4, 2.1, 0.5), 3, 4, 5, 6, 8, 12, 16])
@@ -29,7 +37,7 @@ LOSSES = np.append(0.0, 2.0 ** np.arange(-19, 5))
 # The rows of the ladder and of the loss factors are padded to multiples of these, to suit vector registers.
 LONG_ROW, SHORT_ROW = 96, 24
 
-_BATCH = 64
+_BATCH = 64  # nodes
 _HEADROOM = 1 - 2.0**-20  # so that single precision never scatters more than arrives
 
 
@@ -41,8 +49,9 @@ class Ladder:
 
     def __init__(self, table: Table) -> None:
         self._rates = table.scattering_rate.reshape(-1, table.angle_bins + 1)
-        self._pairs = np.tril_indices(table.angle_bins // 2)
-        length = -(-4 * self._pairs[0].size // LONG_ROW) * LONG_ROW
+        m = table.angle_bins // 2
+        self._weights = _HEADROOM * flux_weights(m)
+        length = -(-2 * m * (m + 1) // LONG_ROW) * LONG_ROW
         self._ready = np.zeros(len(self._rates), dtype=bool)
         self.rows = aligned_zeros((len(self._rates) * RUNGS.size, length), np.float32)
         self.lock = threading.Lock()
@@ -55,11 +64,8 @@ class Ladder:
     def prepare(self, nodes: NDArray[np.int64]) -> None:
         rates = self._rates[nodes].astype(float)
         rates /= transport_rate(rates)[:, None]
-        blocks = slab_blocks(rates, np.tile(RUNGS[1:], (nodes.size, 1)))[0]
-        packed = blocks[..., *self._pairs].swapaxes(-1, -2).reshape(nodes.size, RUNGS.size - 1, -1)
-        self.rows.reshape(len(self._rates), RUNGS.size, -1)[nodes, 1:, : packed.shape[-1]] = (
-            _HEADROOM * packed
-        )
+        modes = slab_modes(rates, np.tile(RUNGS[1:], (nodes.size, 1)))
+        pack_blocks(modes, self._weights, nodes, self.rows.reshape(len(self._rates), RUNGS.size, -1))
         self._ready[nodes] = True
 
 

@@ -16,10 +16,12 @@ Kernels are kept as four symmetric *blocks* over the m = n/2 sizes of the angle 
 [i, j] is the flux that leaves at i for unit density arriving at j.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bandmodule.compiled import compiled
+from bandmodule.compiled import compiled, inlined
 
 Array = NDArray[np.float64]
 
@@ -49,74 +51,79 @@ def transport_rate(rates: Array) -> Array:
     return harmonic_rates(rates, 0) - harmonic_rates(rates, 1)
 
 
-@compiled
-def _resolvents(bases: Array, gains: Array) -> Array:
-    """(I + U diag(g) Uᵀ)⁻¹ as [case, i, j, width], by Gauss-Jordan; g ≥ 0, so no pivot is small."""
-    cases, m, widths = gains.shape
-    out = np.zeros((cases, m, m, widths))
-    pivot = np.empty(widths)
-    factor = np.empty(widths)
-    for case in range(cases):
-        a, gain = out[case], gains[case]
+@inlined
+def _resolvent(basis: Array, gain: Array, a: Array, room: Array) -> None:
+    """Put the lower triangle of (I + U diag(g) Uᵀ)⁻¹ in a[i, j, width]; g ≥ 0, so no pivot is small.
+
+    This is Gauss-Jordan elimination in its symmetric form, which turns a matrix into minus its inverse.
+    """
+    (m, widths), column, scaled, pivot = gain.shape, room[0], room[1], room[2, 0]
+    for i in range(m):
+        for j in range(i + 1):
+            for w in range(widths):
+                a[i, j, w] = -1.0 * (i == j)
+            for k in range(m):
+                product = basis[i, k] * basis[j, k]
+                for w in range(widths):
+                    a[i, j, w] -= product * gain[k, w]
+    for k in range(m):
+        for w in range(widths):
+            pivot[w], a[k, k, w] = 1.0 / a[k, k, w], -1.0
         for i in range(m):
-            for j in range(m):
-                for k in range(m):
-                    product = bases[case, i, k] * bases[case, j, k]
-                    for w in range(widths):
-                        a[i, j, w] += product * gain[k, w]
+            entry = a[max(i, k), min(i, k)]
             for w in range(widths):
-                a[i, i, w] += 1.0
-        for k in range(m):
-            for w in range(widths):
-                pivot[w] = 1.0 / a[k, k, w]
-                a[k, k, w] = 1.0
-            for j in range(m):
+                column[i, w], scaled[i, w], entry[w] = entry[w], entry[w] * pivot[w], 0.0
+        for i in range(m):
+            for j in range(i + 1):
                 for w in range(widths):
-                    a[k, j, w] *= pivot[w]
-            for i in range(m):
-                if i == k:
-                    continue
-                for w in range(widths):
-                    factor[w] = a[i, k, w]
-                    a[i, k, w] = 0.0
-                for j in range(m):
-                    for w in range(widths):
-                        a[i, j, w] -= factor[w] * a[k, j, w]
-    return out
+                    a[i, j, w] -= column[i, w] * scaled[j, w]
+
+
+class Modes(NamedTuple):
+    """Z and Y, each as U diag(g) Uᵀ, and what passes unscattered."""
+
+    bases: Array  # [case, (Z, Y), (even, odd), i, mode]
+    gains: Array  # [case, (Z, Y), (even, odd), mode, width]
+    unscattered: Array  # [case, width, i]
 
 
 @compiled
-def _blocks(inverses: Array, unscattered: Array, weights: Array) -> Array:
-    """From resolvents [case, (Z, Y), (even, odd), i, j, width] to blocks [case, width, block, i, j]."""
-    cases, widths, m = unscattered.shape
-    out = np.empty((cases, widths, 4, m, m))
+def pack_blocks(modes: Modes, weights: Array, places: NDArray[np.int64], out: NDArray[np.floating]) -> None:
+    """Fill the last widths of out[places[case], width] with the four blocks of each pair j ≤ i in turn."""
+    cases, widths, m = modes.unscattered.shape
+    z, y, room = np.empty((2, m, m, widths)), np.empty((2, m, m, widths)), np.empty((3, m, widths))
     for case in range(cases):
-        z, y = inverses[case, 0], inverses[case, 1]
+        for half in range(2):
+            for parity in range(2):
+                basis, gain = modes.bases[case, half, parity], modes.gains[case, half, parity]
+                _resolvent(basis, gain, y[parity] if half else z[parity], room)
+        rows, entry = out[places[case], -widths:], 0
         for i in range(m):
             for j in range(i + 1):
                 scale = 0.5 * np.sqrt(weights[i] * weights[j])
                 for w in range(widths):
-                    direct = 1.0 + unscattered[case, w, i] if i == j else 0.0
+                    direct = 1.0 + modes.unscattered[case, w, i] if i == j else 0.0
                     for reverse in range(2):
                         sign = 1.0 - 2.0 * reverse
-                        zs = z[0, i, j, w] + sign * z[1, i, j, w]
-                        ys = y[0, i, j, w] + sign * y[1, i, j, w]
-                        through = max(0.0, scale * (zs + ys - (1.0 + sign) * direct))
-                        back = max(0.0, scale * (zs - ys))
-                        out[case, w, THROUGH + reverse, i, j] = through
-                        out[case, w, THROUGH + reverse, j, i] = through
-                        out[case, w, BACK + reverse, i, j] = back
-                        out[case, w, BACK + reverse, j, i] = back
-    return out
+                        zs, ys = z[0, i, j, w] + sign * z[1, i, j, w], y[0, i, j, w] + sign * y[1, i, j, w]
+                        through = zs + ys - (1.0 + sign) * direct
+                        rows[w, entry + THROUGH + reverse] = max(0.0, scale * through)
+                        rows[w, entry + BACK + reverse] = max(0.0, scale * (zs - ys))
+                entry += 4
 
 
-def slab_blocks(rates: Array, widths: Array, dissipation: ArrayLike = 0.0) -> tuple[Array, Array]:
-    """The scattered blocks [case, width, block, i, j] and the unscattered share [case, width, i].
+def pair_places(m: int) -> NDArray[np.int64]:
+    """[i, j]: where that entry's four blocks start in a packed row."""
+    i, j = np.maximum.outer(range(m), range(m)), np.minimum.outer(range(m), range(m))
+    return 4 * (i * (i + 1) // 2 + j)
 
-    ``rates`` [case, n + 1] and ``dissipation`` [case] are per unit of ``widths`` [case, width]. Every
-    case must scatter or dissipate.
+
+def slab_modes(rates: Array, widths: Array, dissipation: ArrayLike = 0.0) -> Modes:
+    """``rates`` [case, n + 1] and ``dissipation`` [case] are per unit of ``widths`` [case, width].
+
+    Every case must scatter or dissipate.
     """
-    cases, n = rates.shape[0], rates.shape[1] - 1
+    n = rates.shape[1] - 1
     m = n // 2
     mu = mean_cosines(m)
     i, j = np.indices((m, m))
@@ -134,13 +141,20 @@ def slab_blocks(rates: Array, widths: Array, dissipation: ArrayLike = 0.0) -> tu
     k = np.sqrt(np.maximum(squares, 1e-300))[..., None]  # without dissipation one is zero
     tanh = np.tanh(k * widths[:, None, None] / 2)
     modes = lower @ vectors
-    bases = np.stack([np.linalg.inv(modes).mT, modes], axis=1)
-    gains = np.stack([tanh * k, tanh / k], axis=1)
-    inverses = _resolvents(
-        np.ascontiguousarray(bases).reshape(4 * cases, m, m), gains.reshape(4 * cases, m, -1)
+    return Modes(
+        bases=np.ascontiguousarray(np.stack([np.linalg.inv(modes).mT, modes], axis=1)),
+        gains=np.ascontiguousarray(np.stack([tanh * k, tanh / k], axis=1)),
+        unscattered=np.ascontiguousarray(np.exp(-(extinction[:, None] * widths)[..., None] / mu)),
     )
-    unscattered = np.exp(-(extinction[:, None] * widths)[..., None] / mu)
-    return _blocks(inverses.reshape(cases, 2, 2, m, m, -1), unscattered, flux_weights(m)), unscattered
+
+
+def slab_blocks(rates: Array, widths: Array, dissipation: ArrayLike = 0.0) -> tuple[Array, Array]:
+    """The blocks [case, width, block, i, j] of the ``slab_modes``, and the unscattered share."""
+    modes = slab_modes(rates, widths, dissipation)
+    cases, count, m = modes.unscattered.shape
+    packed = np.empty((cases, count, 2 * m * (m + 1)))
+    pack_blocks(modes, flux_weights(m), np.arange(cases), packed)
+    return packed.take(np.add.outer(range(4), pair_places(m)), axis=-1), modes.unscattered
 
 
 def with_edges(blocks: Array, odds: Array, phase: ArrayLike) -> tuple[Array, Array, Array]:
