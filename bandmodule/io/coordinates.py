@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,9 +10,18 @@ import numpy as np
 from netCDF4 import Dataset, Variable
 
 from bandmodule.cells.geometry import Floats
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.units import convert
-from bandmodule.io.variables import attribute, candidates, decoded, first_slice, is_numeric, named, numbers
+from bandmodule.io.variables import (
+    attribute,
+    candidates,
+    decoded,
+    first_slice,
+    in_order,
+    is_numeric,
+    named,
+    numbers,
+)
 
 _NOT_SPACE = re.compile(r"(.*time.*|t|mt|record)", re.IGNORECASE)
 _PROJ_ATTRIBUTES = ("proj4_string", "proj4", "proj4text", "proj4_str", "proj_string", "proj4string")
@@ -93,7 +103,17 @@ def is_angle(variable: Variable) -> bool:
 
 def coordinate(variable: Variable, dimensions: Sequence[str], spherical: bool) -> Floats:
     """A coordinate in degrees or metres, on those of ``dimensions`` that it has."""
-    values = first_slice(variable, [name for name in dimensions if name in variable.dimensions])
+    kept = [name for name in dimensions if name in variable.dimensions]
+    values = first_slice(variable, kept)
+    ends = {name: size - 1 for name, size in zip(variable.dimensions, variable.shape, strict=True)}
+    ends = {name: end for name, end in ends.items() if name not in dimensions}
+    if any(ends.values()) and (abs(in_order(decoded(variable, ends), variable, kept) - values) > 0).any():
+        warnings.warn(
+            f"{variable.name} changes along {' and '.join(ends)}, but a grid cannot move; its first values "
+            "are used throughout",
+            BandmoduleWarning,
+            stacklevel=2,
+        )
     return in_base_units(values, variable, spherical)
 
 

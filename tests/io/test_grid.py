@@ -40,6 +40,14 @@ def test_a_global_grid_is_periodic_and_covers_the_sphere_poles_included(grid_of)
     assert_allclose(area.sum(), 4 * np.pi * RADIUS**2, rtol=1e-3)
 
 
+@pytest.mark.parametrize("drift", [0.0, 0.5])
+def test_positions_that_move_give_a_warning(grid_of, drift, recwarn):
+    lon, lat = np.meshgrid([0.0, 1, 2], [60.0, 61])
+    grid = grid_of(lon=("time y x", np.array([lon, lon + drift])), lat=("time y x", np.array([lat, lat])))
+    assert_allclose(grid.longitude, lon.ravel())
+    assert any("cannot move" in str(each.message) for each in recwarn) == (drift > 0)
+
+
 def test_a_curvilinear_grid_round_the_world_is_periodic(grid_of):
     lon, lat = np.meshgrid(np.arange(-280.0, 80, 2), [-61.0, -60, -59])
     grid = grid_of(TLON=("nj ni", lon), TLAT=("nj ni", lat))
