@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -44,7 +43,11 @@ class Physics:
                     f"polynomial in frequency, not {self.dissipation!r}"
                 )
         object.__setattr__(self, "dissipation", law)
-        if not (isinstance(self.brine_fraction, Real) and 0 <= float(self.brine_fraction) <= _MOST_BRINE):
+        try:
+            possible = 0 <= self.brine_fraction <= _MOST_BRINE
+        except TypeError:
+            possible = False
+        if not possible:
             raise InputError(f"brine_fraction must be from 0 to {_MOST_BRINE}, not {self.brine_fraction}")
 
     @property

@@ -183,6 +183,10 @@ def test_impossible_physics_is_refused(settings, cause):
         Physics(**settings)
 
 
+def test_a_brine_fraction_may_be_an_array_of_no_dimensions():
+    assert Physics(brine_fraction=np.array(0.05)).brine_fraction == 0.05
+
+
 def test_a_polynomial_that_would_make_energy_is_refused():
     with pytest.raises(bm.InputError, match="negative at"):
         result("source", dissipation=(1e-4, -1e-2))
