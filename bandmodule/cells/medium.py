@@ -99,6 +99,17 @@ def _outside(values: Array, axis: Array, below: int, above: int) -> NDArray[np.i
     return flags.astype(np.int32)
 
 
+def both_ways(count: int) -> Array:
+    """For 0..count/2 steps round a ring: two, or one where going either way comes to the same."""
+    return np.where(2 * np.arange(count // 2 + 1) % count, 2.0, 1.0)
+
+
+def harmonic_decay(count: int) -> Array:
+    """[harmonic, turn]: from ``Medium.turns`` to the rate at which each harmonic of a ring decays."""
+    steps = np.arange(count // 2 + 1)
+    return both_ways(count) * (1 - np.cos(2 * np.pi * (np.outer(steps, steps) % count) / count))
+
+
 def _turn_map(table_turns: int, count: int) -> Array:
     """[table turn, host turn]: the table's rates on a ring of ``count`` directions.
 
@@ -114,7 +125,7 @@ def _turn_map(table_turns: int, count: int) -> Array:
     shares = np.zeros((table_turns + 1, host.size + 1))
     np.add.at(shares, (abs(turns)[:, None], index), (1 - fraction) / parts)
     np.add.at(shares, (abs(turns)[:, None], index + 1), fraction / parts)
-    return shares[:, :-1] / np.where(2 * host % count, 2, 1)
+    return shares[:, :-1] / both_ways(count)
 
 
 class Medium:

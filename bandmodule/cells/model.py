@@ -123,7 +123,8 @@ class Model:
         self._scatter("stress_y", cells, along_y, missing)
         if self.physics.breakup:
             self._break(ice, cells, missing)
-        self._warn()
+        if "table" not in self.warned and warn_if_outside(self.table, flags):
+            self.warned.add("table")
 
     def _scatter(
         self, name: str, cells: NDArray[np.int64], values: NDArray[Any], missing: NDArray[np.bool_]
@@ -163,10 +164,6 @@ class Model:
             self._surviving[:] = np.inf
             self._surviving[cells] = surviving
             self.fields["floe_diameter"][cells] = broken[cells]
-
-    def _warn(self) -> None:
-        if "table" not in self.warned and warn_if_outside(self.table, self.fields["flags"]):
-            self.warned.add("table")
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         return self.fields | ({} if self._surviving is None else {"surviving_diameter": self._surviving})

@@ -25,7 +25,16 @@ from bandmodule.cells.lanes import (
     zero,
     zero_lanes,
 )
-from bandmodule.cells.medium import COSINE, RATE, Medium, Places, interpolate, look_up
+from bandmodule.cells.medium import (
+    COSINE,
+    RATE,
+    Medium,
+    Places,
+    both_ways,
+    harmonic_decay,
+    interpolate,
+    look_up,
+)
 from bandmodule.cells.moments import Field, Summary, admit, summarise
 from bandmodule.cells.threads import in_threads, pieces
 from bandmodule.compiled import inlined, lean
@@ -64,12 +73,11 @@ class Source:
         count = medium.bins.columns.size
         index = np.arange(count // 2 + 1)
         phases = 2 * np.pi * (np.outer(index, index) % count) / count
-        ways = np.where(2 * index % count, 2, 1)
         spare = (0, -index.size % _BLOCK)
         self._harmonics = _Harmonics(
             waves=np.pad(np.stack([np.cos(phases), np.sin(phases)], axis=-1), [spare, spare, (0, 0)]),
-            scale=ways / count,
-            decay=(ways * (1 - np.cos(phases))) @ medium.turns,
+            scale=both_ways(count) / count,
+            decay=harmonic_decay(count) @ medium.turns,
             log_rate=medium.logs[:, :, :COSINE].copy(),
             speed=in_lanes(medium.group_speed),
             loss_rate=in_lanes(medium.loss_rate),

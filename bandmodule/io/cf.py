@@ -1,5 +1,6 @@
 """The CF attributes of all that the package hands back or writes."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from bandmodule.cells.flags import Flag
 from bandmodule.cells.grid import Grid, Mesh
+from bandmodule.errors import InputError
 
 DENSITY_UNITS = "m2 s degree-1"
 DIRECTION_NAMES = {
@@ -76,6 +78,11 @@ def _with_corners(places: xr.Dataset, mesh: Mesh) -> xr.Dataset:
         places[f"{name}_bounds"] = (("cell", "corner"), nodes[faces])
         places[name].attrs["bounds"] = f"{name}_bounds"
     return places
+
+
+def check_names_are_free(results: Iterable[Hashable], coordinates: Iterable[Hashable]) -> None:
+    if taken := set(results) & set(coordinates):
+        raise InputError(f"the input has a coordinate {taken.pop()!r}, the name of a result; rename it")
 
 
 def grid_coordinates(grid: Grid) -> tuple[xr.Dataset, tuple[str, ...]]:

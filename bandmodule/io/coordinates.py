@@ -16,11 +16,10 @@ from bandmodule.io.variables import (
     attribute,
     candidates,
     decoded,
-    first_slice,
-    in_order,
     is_numeric,
     named,
     numbers,
+    slice_at,
 )
 
 _NOT_SPACE = re.compile(r"(.*time.*|t|mt|record)", re.IGNORECASE)
@@ -104,12 +103,11 @@ def is_angle(variable: Variable) -> bool:
 def coordinate(variable: Variable, dimensions: Sequence[str], spherical: bool) -> Floats:
     """A coordinate in degrees or metres, on those of ``dimensions`` that it has."""
     kept = [name for name in dimensions if name in variable.dimensions]
-    values = first_slice(variable, kept)
-    ends = {name: size - 1 for name, size in zip(variable.dimensions, variable.shape, strict=True)}
-    ends = {name: end for name, end in ends.items() if name not in dimensions}
-    if any(ends.values()) and (abs(in_order(decoded(variable, ends), variable, kept) - values) > 0).any():
+    values = slice_at(variable, kept)
+    others = [name for name in variable.dimensions if name not in kept]
+    if variable.size > values.size and (abs(slice_at(variable, kept, -1) - values) > 0).any():
         warnings.warn(
-            f"{variable.name} changes along {' and '.join(ends)}, but a grid cannot move; its first values "
+            f"{variable.name} changes along {' and '.join(others)}, but a grid cannot move; its first values "
             "are used throughout",
             BandmoduleWarning,
             stacklevel=2,
@@ -176,7 +174,7 @@ def declared_angle(variables: Sequence[Variable], dimensions: Sequence[str]) -> 
     for variable in candidates(variables, ("angle_of_rotation_from_east_to_x",), names):
         if variable.size == 1 or set(dimensions) <= set(variable.dimensions):
             kept = dimensions if variable.size > 1 else ()
-            values = first_slice(variable, kept).ravel()
+            values = slice_at(variable, kept).ravel()
             return _radians(np.nan_to_num(values), attribute(variable, "units"), variable.name)
     for group in _groups(variables):
         for name in group.ncattrs():

@@ -31,7 +31,7 @@ from bandmodule.io.land import find_sea
 from bandmodule.io.mesh import FileMesh, find_mesh
 from bandmodule.io.netcdf import open_netcdf
 from bandmodule.io.units import factor
-from bandmodule.io.variables import all_variables, attribute, first_slice, is_numeric
+from bandmodule.io.variables import all_variables, attribute, is_numeric, slice_at
 
 _MOST_CELLS = 50_000_000
 
@@ -218,7 +218,7 @@ def with_land(layout: Layout, variables: Sequence[Variable], like: Variable | No
 
     def read(variable: Variable) -> Floats:
         dimensions = layout.dimensions_of(variable) or ()
-        return layout.on_cells(first_slice(variable, dimensions), dimensions)
+        return layout.on_cells(slice_at(variable, dimensions), dimensions)
 
     on_grid = [each for each in variables if is_numeric(each) and each.size and layout.dimensions_of(each)]
     sea = find_sea(on_grid, read, like if like in on_grid else None)

@@ -95,9 +95,9 @@ def flag_codes(variable: Variable) -> NDArray[np.float64]:
     return codes * numbers(variable, "scale_factor").prod() + numbers(variable, "add_offset").sum()
 
 
-def first_slice(variable: Variable, kept: Sequence[str]) -> NDArray[np.float64]:
-    """The values on the dimensions ``kept``, in that order, at the start of every other one."""
-    values = decoded(variable, {name: 0 for name in variable.dimensions if name not in kept})
+def slice_at(variable: Variable, kept: Sequence[str], index: int = 0) -> NDArray[np.float64]:
+    """The values on the dimensions ``kept``, in that order, at this index of every other one."""
+    values = decoded(variable, {name: index for name in variable.dimensions if name not in kept})
     return in_order(values, variable, kept)
 
 

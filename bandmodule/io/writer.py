@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from bandmodule.errors import InputError
 from bandmodule.files import PathLike, replacing
 from bandmodule.io.blocks import block_sizes
-from bandmodule.io.cf import attributes
+from bandmodule.io.cf import attributes, check_names_are_free
 from bandmodule.version import __version__
 
 _CHUNK = 1 << 17  # values in one chunk of the file
@@ -40,8 +40,7 @@ class Writer:
 
     def add(self, name: str, dims: Sequence[str], dtype: DTypeLike, **more: Any) -> None:
         """Declare a variable, with the attributes that `cf.attributes` gives its name, and ``more``."""
-        if name in self.coordinates.coords or name in self.coordinates.dims:
-            raise InputError(f"the input has a coordinate {name!r}, the name of a result; rename it")
+        check_names_are_free([name], [*self.coordinates.dims, *self.coordinates.coords])
         self.dims[name] = tuple(dims)
         horizontal = [dim for dim in ("y", "lat", "x", "lon") if dim in dims]
         stored = sorted((dim for dim in dims if dim not in horizontal), key=lambda dim: dim != "time")

@@ -13,7 +13,7 @@ from bandmodule.cells.bins import Bins, make_bins
 from bandmodule.cells.model import INPUT_NAMES, Model
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.axes import declared_convention, hertz
-from bandmodule.io.cf import DENSITY_UNITS, attributes
+from bandmodule.io.cf import DENSITY_UNITS, attributes, check_names_are_free
 from bandmodule.io.units import convert, density_decoder, linear_units
 
 SPECTRAL = ("freq", "dir")
@@ -38,10 +38,7 @@ class Sea:
         """Results with attributes, and with the caller's order of dimensions after any new ones."""
         arrays = {}
         for name, field in fields.items():
-            if taken := set(fields) & {*field.dims, *field.coords}:
-                raise InputError(
-                    f"the input has a coordinate {taken.pop()!r}, the name of a result; rename it"
-                )
+            check_names_are_free(fields, [*field.dims, *field.coords])
             field = field.transpose(..., *(dim for dim in self.efth.dims if dim in field.dims))
             field.attrs = attributes(name)
             if "freq" in field.dims:

@@ -108,12 +108,12 @@ def outflow(
 
 
 @inlined
-def flux(arc: tuple[int, int], speeds: Array, crossing: Array) -> tuple[Any, float]:
+def _flux(arc: tuple[int, int], speeds: Array, crossing: Array) -> tuple[Any, float]:
     """The flux of these densities over an arc, and that of unit density; both are negative downwards."""
-    p, carried, breadth = arc[0], zero(), 0.0
-    for _ in range(arc[1]):
-        carried, breadth = carried + speeds[p] * get(crossing, p), breadth + speeds[p]
-        p = beside(p, 1, crossing.shape[0])
+    carried, breadth = zero(), 0.0
+    for stretch in stretches(arc, crossing.shape[0]):
+        for p in range(*stretch):
+            carried, breadth = carried + speeds[p] * get(crossing, p), breadth + speeds[p]
     return carried, breadth
 
 
@@ -128,16 +128,15 @@ def diffuse_density(now: Array, start: Array, most: Any) -> Any:
 
 @inlined
 def _blend(arc: tuple[int, int], kept: Any, diffuse: Any, crossing: Array) -> None:
-    p = arc[0]
-    for _ in range(arc[1]):
-        put(crossing, p, kept * get(crossing, p) + diffuse)
-        p = beside(p, 1, crossing.shape[0])
+    for stretch in stretches(arc, crossing.shape[0]):
+        for p in range(*stretch):
+            put(crossing, p, kept * get(crossing, p) + diffuse)
 
 
 @inlined
 def turn_back(low: Array, high: Array, means: Any, halves: Any, speeds: Array, crossing: Array) -> None:
     """Blend the diffuse densities into the sloped ones; ``halves`` are the arcs that go up and down."""
-    (rising, breadth), (falling, _) = flux(halves[0], speeds, crossing), flux(halves[1], speeds, crossing)
+    (rising, breadth), (falling, _) = _flux(halves[0], speeds, crossing), _flux(halves[1], speeds, crossing)
     from_low, from_high = get(low, EMITTED) * means[0], get(high, EMITTED) * means[1]
     up = from_low + get(low, SLOPED) * rising * (1 / breadth)
     down = from_high - get(high, SLOPED) * falling * (1 / breadth)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bandmodule.cells.lanes import get, put, zero, zero_lanes
+from bandmodule.cells.medium import both_ways
 from bandmodule.compiled import inlined
 from bandmodule.table.slab import Array
 
@@ -19,9 +20,8 @@ def synthesis(n: int) -> Array:
     """[part · turn, harmonic]: from the factors of harmonics 0 to n/2 to a kernel for ``convolve``."""
     parts = 2 - n % 2
     harmonics, turns = np.arange(n // 2 + 1), np.arange(n // parts // 2 + 1)
-    both_signs = np.where(2 * harmonics % n, 2.0, 1.0)
-    once = np.where(2 * parts * turns % n, 1.0, 0.5)  # where turning either way comes to the same
-    weights = np.outer(once, both_signs) * np.cos(2 * np.pi / n * np.outer(turns, harmonics)) / n
+    ways = np.outer(both_ways(n // parts) / 2, both_ways(n))  # ``_sum_turns`` always goes both ways
+    weights = ways * np.cos(2 * np.pi / n * np.outer(turns, harmonics)) / n
     return np.vstack([weights * (harmonics % parts == part) for part in range(parts)])
 
 

@@ -36,6 +36,10 @@ class Faces(NamedTuple):
     area: Array
     capacity: Array
 
+    @property
+    def sorted_cells(self) -> NDArray[np.int64]:
+        return self.cells[self.ascending]
+
 
 def _neighbours(grid: Grid, cells: NDArray[np.int64]) -> NDArray[np.int64]:
     """[cell, axis, (low, high)]."""

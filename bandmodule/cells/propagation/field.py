@@ -54,7 +54,7 @@ class Propagation:
         self._totals = np.zeros(3)
 
     def _lay_out(self, cells: NDArray[np.int64], water: NDArray[np.bool_]) -> None:
-        self._cells, self._water = cells, water
+        self._water = water
         self._faces = make_faces(self._grid, self._metric, self._compass.headings, cells, water)
         self._schedule = make_schedule(self._faces)
 
@@ -70,7 +70,7 @@ class Propagation:
         medium, outgoing = self._medium, fields["outgoing"]
         counts = self._substeps(cells, seconds)
         water = self._grid.sea & ~ice.missing & (ice.concentration == 0)
-        if not (np.array_equal(cells, self._cells) and np.array_equal(water, self._water)):
+        if not (np.array_equal(cells, self._faces.sorted_cells) and np.array_equal(water, self._water)):
             self._follow(fields["incoming"], cells, water)
         faces, places = self._faces, medium.place(ice, self._faces.cells)
         impose = self._frames.read(fields["incoming"], faces.inlets)
@@ -155,12 +155,12 @@ class Propagation:
 
     def state(self) -> dict[str, NDArray[Any]]:
         """All that ``restore`` needs. Spectra are [ice cell, frequency, position], in the cells' frames."""
-        cells, rows, bins = self._cells, self._faces.ascending, self._medium.bins
+        cells, rows, bins = self._faces.sorted_cells, self._faces.ascending, self._medium.bins
         spectra = np.empty((cells.size, bins.frequencies.size, bins.columns.size))
         for frequency in range(spectra.shape[1]):
             spectra[:, frequency] = self._waves[frequency // WIDTH][rows, :, frequency % WIDTH]
         return {
-            "wave_cells": cells.copy(),
+            "wave_cells": cells,
             "wave_spectra": spectra,
             "open_water": self._water.astype(np.int8),
             "energy_totals": self._totals.copy(),

@@ -105,14 +105,14 @@ def rotate(ring: Array, shift: float, out: Array) -> None:
     part, target, arriving = shift - whole, whole % n, zero()
     before, own, after = zero(), get(ring, n - 2), get(ring, n - 1)
     for p in range(-1, n):
-        before, own, after = own, after, get(ring, p + 1 if p + 1 < n else 0)
+        before, own, after = own, after, get(ring, beside(p, 1, n))
         leaving = zero()
         if part > 0:
             face = at_face(own, own - before, after - own)
             leaving = part * (face + part * (own - face))
         if p >= 0:
             put(out, target, larger(own - leaving + arriving, 0.0))
-            target = target + 1 if target + 1 < n else 0
+            target = beside(target, 1, n)
         arriving = leaving
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.lanes import WIDTH, exponential, get, put, root, total, zero, zero_lanes
-from bandmodule.cells.medium import ODDS, RATE, Medium, Places, interpolate, look_up
+from bandmodule.cells.medium import ODDS, RATE, Medium, Places, harmonic_decay, interpolate, look_up
 from bandmodule.cells.propagation.advection import (
     RESPONSE,
     SLOPED,
@@ -44,14 +44,14 @@ class Work(NamedTuple):
     needs: NDArray[np.uint8]  # [face]
     stirring: NDArray[np.bool_]  # [stage, row]; the row has waves
     reached: NDArray[np.bool_]  # [stage, row]; so has it or a neighbour
-    decay: Array  # [harmonic, turn]; from rates of turning to the rate at which each harmonic decays
+    decay: Array  # the ``harmonic_decay``
     synthesis: Array  # [turn, harmonic]
     angle_weights: Array
 
 
 def make_work(faces: Faces, schedule: Schedule, medium: Medium) -> Work:
     ice, n, angles = faces.cells.size, medium.bins.columns.size, medium.table.angle_bins // 2
-    rows, turns, to_kernel = ice + faces.inlets.size + 1, np.arange(n // 2 + 1), synthesis(n)
+    rows, to_kernel = ice + faces.inlets.size + 1, synthesis(n)
     responses = zero_lanes(ice + 1, 2, RESPONSE)
     responses[ice, :, SLOPED] = 1
     return Work(
@@ -67,7 +67,7 @@ def make_work(faces: Faces, schedule: Schedule, medium: Medium) -> Work:
         needs=np.zeros(faces.axis.size, dtype=np.uint8),
         stirring=np.zeros((2, rows), dtype=bool),
         reached=np.zeros((2, rows), dtype=bool),
-        decay=np.where(2 * turns % n, 2.0, 1.0) * (1 - np.cos(2 * np.pi / n * np.outer(turns, turns))),
+        decay=harmonic_decay(n),
         synthesis=to_kernel,
         angle_weights=flux_weights(angles),
     )
