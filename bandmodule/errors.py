@@ -1,6 +1,7 @@
 """How the package reports a mistake of the user's."""
 
 import math
+import re
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,24 @@ from difflib import SequenceMatcher
 from typing import Any
 
 _LEAST_LIKENESS = 0.6  # difflib's own threshold for a close match
+
+
+# A name is never suggested for one that holds its opposite. Each side lists words of one meaning.
+_OPPOSITES = (
+    ("from coming incoming in inflow", "to towards toward going outgoing out outflow transmitted reflected"),
+    ("transmitted transmission", "reflected reflection"),
+    ("min minimum smallest least lowest low shortest", "max maximum largest most highest high longest"),
+    ("start begin first", "end stop last"),
+    ("read load input", "write save output"),
+    ("implicit", "explicit"),
+    ("east eastward", "west westward north northward"),
+    ("north northward", "south southward"),
+    ("longitude lon x columns", "latitude lat y rows"),
+    ("land", "water sea ocean"),
+    ("clockwise", "anticlockwise counterclockwise"),
+    ("single", "double"),
+)
+_NEGATIONS = ("no", "non", "not", "un", "without", "disable")
 
 
 class InputError(ValueError):
@@ -30,9 +49,26 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def _are_opposite(one: str, other: str) -> bool:
+    words, others = (set(re.findall(r"[a-z]+", each.lower())) for each in (one, other))
+    words, others = words - others, others - words
+    for sides in _OPPOSITES:
+        left, right = (set(side.split()) for side in sides)
+        if (words & left and others & right) or (words & right and others & left):
+            return True
+    return any(
+        negation in own or any(negation + word in own for word in theirs)
+        for own, theirs in ((words, others), (others, words))
+        for negation in _NEGATIONS
+    )
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The sentence that follows an unknown name: the nearest known ones, or else all of them."""
-    likeness = {name: SequenceMatcher(None, name, word.lower()).ratio() for name in known}
+    likeness = {
+        name: 0 if _are_opposite(word, name) else SequenceMatcher(None, name.lower(), word.lower()).ratio()
+        for name in known
+    }
     best = max([_LEAST_LIKENESS, *likeness.values()])
     close = " or ".join(repr(name) for name, ratio in likeness.items() if ratio == best)
     return f"Did you mean {close}?" if close else f"Choose from: {', '.join(likeness)}."

@@ -26,7 +26,7 @@ from bandmodule.cells.model import Model
 from bandmodule.cells.propagation.explicit.scheme import Explicit, substeps
 from bandmodule.cells.propagation.ordering import along_curve
 from bandmodule.cli.mpiexec import find_mpiexec
-from bandmodule.runtime.lanes import WIDTH
+from bandmodule.runtime.compiling import WIDTH
 from bandmodule.runtime.partition import Partition, Ranks
 from bandmodule.runtime.ranks import world_of_ranks
 from benchmarks.measure import Row

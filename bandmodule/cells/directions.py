@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.bins import Bins
-from bandmodule.runtime.compiling import Array, inlined
-from bandmodule.runtime.lanes import WIDTH, get, lanes, larger, prefetch, put, unpack
+from bandmodule.runtime.compiling import WIDTH, Array, inlined
+from bandmodule.runtime.lanes import get, lanes, larger, prefetch, put, unpack
 
 
 class Directions(NamedTuple):

@@ -1,6 +1,7 @@
 """Where the cells are, how large, and how they lie against north."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ class Mesh:
     node_x: NDArray[np.float64]
     node_y: NDArray[np.float64]
     face_nodes: NDArray[np.int64]  # [face, corner], from zero; -1 pads faces with fewer corners
+    name: str = "mesh"  # of its topology in a UGRID file
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class Grid:
     latitude: NDArray[np.float64] | None = None
     periodic: bool = False  # the last column is next to the first
     mesh: Mesh | None = None
+    projection: Any = None  # that of the file which the grid came from, for the files that are written
 
     @property
     def size(self) -> int:

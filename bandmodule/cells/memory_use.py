@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 from bandmodule.cells.bins import Bins
 from bandmodule.cells.fields import WaveForm, axis_sizes, field_bytes, field_layouts
 from bandmodule.physics.ice_inputs import IceForm
-from bandmodule.runtime.lanes import WIDTH
+from bandmodule.runtime.compiling import WIDTH
 
 # Bytes for each cell of the whole grid, on every rank: its geometry, and in propagate mode its faces.
 _GRID = {"band": 200, "source": 120, "propagate": 600}

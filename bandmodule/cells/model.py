@@ -23,7 +23,7 @@ from bandmodule.cells.spectra import Spectra
 from bandmodule.flags import OUTSIDE_TABLE, Flag
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import Ice
-from bandmodule.physics.ice_inputs import IceForm, read_ice
+from bandmodule.physics.ice_inputs import IceForm, count_without_thickness, read_ice, warn_without_thickness
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.stress import limit_stress
 from bandmodule.physics.table_range import warn_outside
@@ -111,6 +111,11 @@ class Model:
         fields, flags, ranks = self.fields, self.fields["flags"], self.partition.ranks
         with ranks.together():
             ice = read_ice(fields, self.medium.form, self.sea, self.table)
+        if "thickness" not in self.warned:
+            bare = int(ranks.sum(count_without_thickness(fields, self.medium.form, ice, self.sea)))
+            self.warned |= {"thickness"} if bare else set()
+            if bare and ranks.rank == 0:
+                warn_without_thickness(bare)
         if self._breaker:
             ice = self._breaker.as_left(ice)
         if isinstance(self._waves, Propagation):

@@ -22,8 +22,7 @@ from bandmodule.physics.ice import Ice
 from bandmodule.physics.localisation import factors_along_line, onset_of
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.rates import Rates
-from bandmodule.runtime.compiling import Array, compiled
-from bandmodule.runtime.lanes import WIDTH
+from bandmodule.runtime.compiling import WIDTH, Array, compiled
 from bandmodule.table import slab
 
 _CLEAR = 1e-14  # an optical width under this does nothing

@@ -10,6 +10,7 @@ import numpy as np
 
 from bandmodule.forecast.dividing import ranks_of_run
 from bandmodule.forecast.driver import run_forecast
+from bandmodule.physics.own_laws import unlabelled
 from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.settings import Section, read_settings
 
@@ -17,7 +18,11 @@ from bandmodule.settings import Section, read_settings
 def _as_toml_gives(value: Any) -> Any:
     """The value with the types of a TOML file in place of tuples, paths and NumPy's own."""
     if isinstance(value, Mapping):
-        return {str(key): _as_toml_gives(item) for key, item in value.items() if item is not None}
+        return {
+            str(key): _as_toml_gives(unlabelled(item) if key == "dissipation" else item)
+            for key, item in value.items()
+            if item is not None
+        }
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, np.datetime64):

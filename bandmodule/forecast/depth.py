@@ -1,5 +1,6 @@
 """The depth of a run's cells, from ``grid.depth``: a number, "grid", or the name of a file."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,19 +11,24 @@ from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.datasets import open_variables
+from bandmodule.io.geotiff import lone_band
 from bandmodule.io.grids.interpolation import single_points, stencil_of
 from bandmodule.io.grids.matching import cell_places, nearest
 from bandmodule.io.ice.on_grid import matching_cells
 from bandmodule.io.ice.records import ice_layout
-from bandmodule.io.units import convert
 from bandmodule.io.variables import Variable, attribute, is_numeric, named, slice_at, with_name
 from bandmodule.physics.ice_inputs import DEEPEST
 from bandmodule.settings import Section
+from bandmodule.units import convert
 
 DEPTH_KEYS = ("depth", "depth_variable")
 
 _FROM_GRID = ("grid", "input")  # the second is a host's word for a depth that the configuration leaves open
 _STANDARD_NAMES = ("sea_floor_depth", "height_above_mean_sea_level", "bedrock_altitude")
+# With a usual name, these standard names pass too. GEBCO's is height_above_reference_ellipsoid.
+_OF_THE_GROUND = re.compile(
+    r"|none|(depth|height)(_(above|below)_\w+)?|(surface_)?altitude|elevation|bathymetry"
+)
 _NAMES = (
     *("deptho", "bathymetry", "bathy_metry", "bathy_meter", "bathy", "model_depth", "bottomdepth"),
     *("zbar_e_bottom", "h", "dpt", "wmb", "depth", "elevation", "topo", "z"),
@@ -42,7 +48,7 @@ def find_depth(variables: Sequence[Variable]) -> Variable | None:
     ]
     fields = [each for each in fields if attribute(each, "axis").upper() != "Z"]
     standard = [each for each in fields if attribute(each, "standard_name").startswith(_STANDARD_NAMES)]
-    unnamed = [each for each in fields if attribute(each, "standard_name") in ("", "depth", "height")]
+    unnamed = [each for each in fields if _OF_THE_GROUND.fullmatch(attribute(each, "standard_name"))]
     return next(iter(standard + named(unnamed, _NAMES)), None)
 
 
@@ -51,7 +57,10 @@ def _read(section: Section, files: Sequence[Path], grid_file: Path | None) -> tu
     name = section.text("depth_variable") if "depth_variable" in section else None
     for path in files:
         with open_variables(path) as variables:
-            if (variable := with_name(variables, name) if name else find_depth(variables)) is None:
+            variable = with_name(variables, name) if name else find_depth(variables)
+            if variable is None and not name and path == depth_file(section):
+                variable = lone_band(variables)
+            if variable is None:
                 continue
             layout = ice_layout(variables, variable, None)
             if grid_file and np.isnan(layout.grid.x).all():

@@ -20,6 +20,7 @@ from bandmodule.forecast.preparing import Forecast, prepare_forecast
 from bandmodule.forecast.results import Results
 from bandmodule.forecast.schedule import Schedule
 from bandmodule.io.output.records import RecordFile
+from bandmodule.io.output.restart import restart_date
 from bandmodule.runtime.partition import Partition, Ranks
 from bandmodule.settings import Section
 from bandmodule_bmi.config import Config
@@ -41,6 +42,10 @@ def _checkpoint(forecast: Forecast, resume: bool) -> resuming.Checkpoint | None:
     """The restart from which the run carries on, if its output files hold all the records before it."""
     config, output = forecast.config, forecast.outputs[0].path
     if found := resuming.find_checkpoint(config, output, forecast.attributes, resume):
+        if changed := resuming.changed_input(found, forecast):
+            text = f"the run starts from its beginning, as {changed} has changed since {output} was written"
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
+            return None
         if found.time > config.end:
             raise InputError(
                 f"cannot resume {output}: it has reached {found.time:g} s, which is after time.end"
@@ -50,7 +55,8 @@ def _checkpoint(forecast: Forecast, resume: bool) -> resuming.Checkpoint | None:
         if all(resuming.holds_records(file, count, forecast.attributes) for file, count in counts):
             return found
     resuming.warn_of_fresh_start(config, output, resume)
-    if config.restart_from and forecast.forcing.timelines and "start" not in forecast.forcing.section:
+    forcing = forecast.forcing
+    if config.restart_from and not forcing.restart and forcing.timelines and "start" not in forcing.section:
         text = (
             f"the restart's clock is counted from {forecast.forcing.clock.text()}; "
             "if the first run began at another date, give that as forcing.start"
@@ -71,6 +77,8 @@ def _start(forecast: Forecast, ranks: Ranks, restart_from: Path | None) -> Simul
         None if config.waves.incoming else feeder,
         places[places >= 0],
     )
+    if restart_from and (dated := restart_date(restart_from)) and dated.clock != forecast.forcing.clock:
+        simulation.time = round(float(forecast.forcing.clock.elapsed(dated.date)), 3)
     if config.restart_to:
         simulation.model.expect_saving()
     return simulation
@@ -101,9 +109,11 @@ def _step_through(forecast: Forecast, simulation: Simulation, begin: float, prog
             kept = zip(contents, _records_until(schedule, now), strict=True) if ranks.rank == 0 else ()
             files = [stack.enter_context(RecordFile(each, bool(restarts), count)) for each, count in kept]
         records, reached, had_ice = [set(times) for times in schedule.records], now > begin, False
+        is_calm = now == 0 and not (config.restart_from and forecast.forcing.restart)
         with progress(schedule.steps.size, schedule.steps.size - steps.size) as advance:
             for time in steps:
-                forecast.feeder.feed(simulation.model, time, clock.date(time), simulation.time == 0)
+                forecast.feeder.feed(simulation.model, time, clock.date(time), is_calm)
+                is_calm = False
                 simulation.update_until(time)
                 reached, had_ice = reached or results.ice_has_waves(), had_ice or bool(results.icy.any())
                 for output, times, file in zip_longest(forecast.outputs, records, files):
@@ -111,15 +121,17 @@ def _step_through(forecast: Forecast, simulation: Simulation, begin: float, prog
                         output.write(file, results)
                 if config.restart_to and time in restarts:
                     with ranks.together():
+                        forecast.claim.confirm()
                         for file in files:
                             file.save()
-                    resuming.save_checkpoint(simulation, config.restart_to, begin, forecast.attributes)
+                    resuming.save_checkpoint(simulation, forecast, begin)
                 advance()
         with ranks.together():
+            forecast.claim.confirm()
             for file in files:
                 file.finish()
     if config.restart_to and steps.size:
-        resuming.save_checkpoint(simulation, config.restart_to, begin, forecast.attributes)
+        resuming.save_checkpoint(simulation, forecast, begin)
     if ranks.any(had_ice) and not ranks.any(reached) and ranks.rank == 0:
         _warn_of_calm_ice(config)
     return schedule
@@ -152,12 +164,12 @@ def run_forecast(
     with ranks.all_or_none(), ExitStack() as stack:
         with jointly(ranks):
             forecast = prepare_forecast(top, output, stack, ranks)
-            config, checkpoint = forecast.config, _checkpoint(forecast, resume)
         with ranks.together():
-            if resume and ranks.rank == 0:
-                resuming.remove_leftovers(
-                    [*(each.path for each in forecast.outputs), *filter(None, [config.restart_to])]
-                )
+            if ranks.rank == 0:
+                stack.enter_context(forecast.claim)
+                resuming.remove_leftovers(forecast.claim.paths)
+        with jointly(ranks):
+            config, checkpoint = forecast.config, _checkpoint(forecast, resume)
         simulation = _start(forecast, ranks, checkpoint.path if checkpoint else config.restart_from)
         begin = checkpoint.begin if checkpoint else simulation.time
         schedule = _step_through(forecast, simulation, begin, _no_progress if ranks.rank else progress)

@@ -24,6 +24,7 @@ from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.grids.matching import cell_places, nearest
 from bandmodule.io.ice.series import IceSeries
 from bandmodule.io.waves.parameter_files import WaveSeries
+from bandmodule.io.waves.parameter_names import TOTAL
 from bandmodule.io.waves.spectra_series import SpectraSeries
 from bandmodule.runtime.partition import Ranks
 from bandmodule.settings import Section, parse_settings
@@ -95,6 +96,18 @@ def _add_idealised_ice(tables: Tables, grid: Grid | None, has_files: bool) -> No
         }
         if grid is None:
             tables["forcing.edge"]["offset"] = Key(-30_000.0, "m from the middle of the grid")
+
+
+def _add_land_of_waves(tables: Tables, waves: WaveSeries, source: Path) -> None:
+    """Wave models mark land only by fill. Without it, waves would travel across continents."""
+    (key, (first, *_)), *_ = waves.sources.items()
+    if not waves.layout.land and key == (TOTAL, "height") and np.isnan(waves.read(0, ())[key]).any():
+        tables["forcing"] |= {
+            "land_mask": Key(_from_folder(first.path, source)),
+            "land_variable": Key(
+                first.variable, "land is where this is fill, as it may also be under ice", True
+            ),
+        }
 
 
 def _use_bands(tables: Tables, reason: str) -> None:
@@ -169,7 +182,8 @@ def _add_times(tables: Tables, source: Path, stack: ExitStack) -> None:
         and "ice" in forcing.changing
         and not (ice.starts[0] <= waves.ends[-1] and waves.starts[0] < ice.ends[-1])
     ):
-        held = date_text(ice.times[np.abs(ice.times - waves.starts[0]).argmin()], ice.calendar)
+        middles = (ice.starts + ice.ends) / 2  # a mean may be stamped where the next begins
+        held = date_text(middles[np.abs(middles - waves.starts[0]).argmin()], ice.calendar)
         tables["forcing"]["ice_time"] = Key(
             held, "the ice has other dates than the waves, so it is held", True
         )
@@ -211,6 +225,8 @@ def first_configuration(
             forcing |= keys
             if not ice and own.grid is not None and has_sizes(own.grid) and own.grid.size > 1:
                 grid = own.grid
+                if isinstance(own, WaveSeries):
+                    _add_land_of_waves(tables, own, source)
             if isinstance(own, SpectraSeries):
                 _add_site(tables, own, grid)
         else:

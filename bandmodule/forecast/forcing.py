@@ -17,6 +17,7 @@ from bandmodule.forecast.wave_forcing import WAVE_KEYS, Waves, open_waves
 from bandmodule.io.calendars import Clock, date_text, parse_date, shared_calendar
 from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.ice.series import IceSeries
+from bandmodule.io.output.restart import Dated, restart_date
 from bandmodule.io.timeline import Timeline
 from bandmodule.io.waves.idealised import ParametricSea, default_bins
 from bandmodule.io.waves.parameter_files import WaveSeries
@@ -34,6 +35,7 @@ class Forcing:
     ice: IceFiles | None
     waves: Waves
     paths: tuple[Path, ...]
+    restart: Dated | None = None  # that the run begins from, if it knows its date
 
     @property
     def series(self) -> dict[str, IceSeries | WaveSeries | SpectraSeries]:
@@ -70,10 +72,13 @@ class Forcing:
 
     @cached_property
     def clock(self) -> Clock:
-        """The run's clock. It reads 0 at forcing.start, or else at the first date that all files cover."""
+        """The run's clock. It reads 0 at forcing.start; or else when that of a restart did; or else at the
+        first date that all files cover."""
         calendar = shared_calendar(line.calendar for line in self.changing.values())
+        if self.restart and not self.changing:
+            calendar = self.restart.clock.calendar
         if "start" not in self.section:
-            return Clock(self._first_date(), calendar)
+            return Clock(self.restart.clock.start if self.restart else self._first_date(), calendar)
         name = f"{self.section.source}: forcing.start"
         return Clock(parse_date(name, self.section.values["start"], calendar), calendar)
 
@@ -97,6 +102,17 @@ class Forcing:
             return self.waves.default_bins()
         return self.waves.bins if isinstance(self.waves, SpectraSeries) else default_bins()
 
+    def files_until(self, date: float) -> list[Path]:
+        """The files that a run has read by a date (s since 1970), but for those of later records."""
+        read: set[Path] = set()
+        later: set[Path] = set()
+        for series in self.series.values():
+            line, files = series.timeline, series.files_of_records()
+            parts = line.weights(date) if line and line.interval and not line.yearly else []
+            count = 1 + max((number for number, share in parts if share > 0), default=len(files))
+            read, later = read.union(*files[:count]), later.union(*files[count:])
+        return [path for path in self.paths if path in read or path not in later]
+
     def check_span(self, dates: Floats) -> None:
         """Refuse a run whose steps end at dates (s since 1970) that the files do not cover."""
         for key, timeline in self.timelines.items():
@@ -105,8 +121,9 @@ class Forcing:
             elif (date := next((date for date in dates if not timeline.weights(date)), None)) is not None:
                 raise InputError(
                     f"forcing.{key} covers {timeline.describe()}, with no record near "
-                    f"{date_text(date, self.clock.calendar)}; set forcing.start and time.end, "
-                    "or hold the ice at one date with forcing.ice_time"
+                    f"{date_text(date, self.clock.calendar)}; set forcing.start and time.end"
+                    + ", or hold the ice at one date with forcing.ice_time"
+                    * (key in ("ice", "thickness"))
                 )
 
 
@@ -120,4 +137,7 @@ def open_forcing(top: Section, stack: ExitStack) -> Forcing:
     ice = open_ice(section, top.path("table"))
     waves, wave_files = open_waves(section, stack)
     paths = (*(ice.paths if ice else ()), *wave_files, *filter(None, [section.path("land_mask")]))
-    return Forcing(section, ice, waves, paths)
+    # A run that reads a restart and writes one may be resumed after the first has been removed.
+    restarts = [top.section("restart").path(key) for key in ("read", "write")]
+    restart = next((path for path in restarts if restarts[0] and path and path.exists()), None)
+    return Forcing(section, ice, waves, paths, restart_date(restart) if restart else None)

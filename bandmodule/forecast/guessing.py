@@ -40,6 +40,10 @@ Keys = dict[str, Key]
 # What the reader of ice may advise, and the key that follows that advice.
 _ADVICE = {
     option("thickness_variable"): ("thickness", Key(1.0, "m; the files have no thickness", True)),
+    option("concentration_units", "per_mille"): (
+        "concentration_units",
+        Key("per_mille", "most of its values are over 100", True),
+    ),
     option("fill_is_water"): (
         "fill_is_water",
         Key(True, "the concentration is fill, and nowhere zero", True),
@@ -61,7 +65,7 @@ def as_forcing(keys: Keys, source: Path) -> Section:
 
 
 def _first_record(series: IceSeries) -> tuple[Floats, Floats]:
-    ice = series.at(series.timeline.times[0] if series.timeline else 0.0)
+    ice = series.record(0)
     return ice.concentration, ice.thickness
 
 
@@ -113,6 +117,9 @@ def guess_ice(keys: Keys, source: Path) -> IceSeries:
             if failure:
                 raise failure
             assert files is not None
+            if "fill_pole_hole" not in keys and files.series.has_pole_hole:
+                keys["fill_pole_hole"] = Key(True, "the hole at the pole takes the ice round it", True)
+                continue
             if "fill_is_water" in keys or not _fill_is_ocean(files.series):
                 return files.series
             more = {"fill_is_water": Key(True, "the fill at sea lies beyond the open water", True)}

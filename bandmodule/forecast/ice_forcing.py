@@ -15,7 +15,7 @@ from bandmodule.forecast.keys import file_list, finite_number, refuse_without_fi
 from bandmodule.io.datasets import open_variables
 from bandmodule.io.grids.matching import same_grid
 from bandmodule.io.ice.idealised import ice_edge
-from bandmodule.io.ice.on_grid import ThicknessOnGrid, matching_cells
+from bandmodule.io.ice.on_grid import ThicknessOnGrid, beyond_as_water, matching_cells
 from bandmodule.io.ice.options import FILE_OPTIONS, TOTALS, IceOptions, options_of
 from bandmodule.io.ice.records import find_ice
 from bandmodule.io.ice.series import IceSeries, read_ice
@@ -63,7 +63,11 @@ def _constant_categories(section: Section) -> tuple[Floats, Floats] | None:
     if not isinstance(section.values.get("concentration"), list):
         return None
     areas, thickness = (np.array(section.numbers(key)) for key in ("concentration", "thickness"))
-    if not 0 < areas.size == thickness.size <= MOST_CATEGORIES:
+    if areas.size > MOST_CATEGORIES:
+        raise section.error(
+            "concentration", f"has {areas.size} numbers; at most {MOST_CATEGORIES} categories are allowed"
+        )
+    if not 0 < areas.size == thickness.size:
         raise section.error("concentration", "and forcing.thickness must have one number for each category")
     if areas.min() < 0 or areas.sum() > 1 + 1e-6:
         raise section.error("concentration", "must be fractions of the cell that sum to at most 1")
@@ -83,7 +87,13 @@ def _apart(
         thickness_is=options.thickness_is,
         ice_time=options.ice_time,
     )
-    return read_ice(files, replace(options, thickness=1.0), table), read_ice(thickness_files, own)
+    series = read_ice(files, replace(options, thickness=1.0), table)
+    try:
+        return series, read_ice(thickness_files, own)
+    except InputError:  # it may have the further axis that the user has chosen from
+        if options.ice_record is None:
+            raise
+        return series, read_ice(thickness_files, replace(own, ice_record=options.ice_record))
 
 
 def _together_or_apart(
@@ -180,10 +190,12 @@ def ice_on_grid(files: IceFiles | None, section: Section, config: Config, cells:
         return _constant_ice(section, config, cells)
     grid, by_shape = config.grid, config.spacing is not None
     matched = matching_cells(files.series.grid, grid, "ice", by_shape)
-    if lost := np.count_nonzero((matched < 0) & grid.sea):
+    water = beyond_as_water(files.series, (matched < 0) & grid.sea, grid.latitude)
+    if lost := np.count_nonzero((matched < 0) & grid.sea & ~water):
         text = f"{lost} of {grid.sea.sum()} sea cells lie outside the grid of the ice, and are missing"
+        text += "" if water.any() else "; forcing.outside_is_water = true takes them as open water"
         warnings.warn(text, BandmoduleWarning, stacklevel=2)
-    matched = matched[cells]
+    matched, water = matched[cells], water[cells]
     known = grid.sea[cells] & (matched >= 0)
     series = files.series.around(matched[known])
     places = np.where(known, matched - series.cells.start, 0)
@@ -203,6 +215,7 @@ def ice_on_grid(files: IceFiles | None, section: Section, config: Config, cells:
         elif own.floe_diameter is not None and series.options.floe_diameter is None:
             stored["floe_diameter"] = own.floe_diameter
         fields = {name: on_cells(values) for name, values in stored.items()}
+        fields["concentration"][water] = 0
         if separate:
             fields["thickness"] = separate.at(date, fields["concentration"])
         return fields

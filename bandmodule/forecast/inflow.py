@@ -79,9 +79,11 @@ class Inflow:
         concentration = partition.on_whole_grid(own_concentration, np.nan)
         water = self._sea & (concentration < self._open_concentration)
         ice = self._sea & (concentration >= self._open_concentration)
-        shut = self._ocean.edges & (concentration >= self._closing)
+        # A mesh's outer boundary may be a coast. It counts as open only if the sea has no other way in.
+        doors = self._ocean.rim if self._where == "edges" or not water.any() else self._ocean.edges
+        shut = self._ocean.boundary & ice & ~(doors & (concentration < self._closing))
         if self._where == "edges":
-            shut |= ~self._ocean.edges
+            shut |= ~doors
         elif self._where == "ocean":
             shut |= self._enclosed(water, ice, partition.on_whole_grid(waves.given, False))
         shut = shut[partition.cells]

@@ -11,6 +11,8 @@ body that has a coast is ocean too, with any other that is at least a tenth of i
 own choice.
 """
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
@@ -18,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bandmodule.cells.geometry import Vectors, offsets
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.propagation.neighbours import OUTSIDE, find_neighbours
+from bandmodule.cells.propagation.neighbours import OUTSIDE, find_neighbours, following_corners
 from bandmodule.io.grids.matching import cell_places
 
 Mask = NDArray[np.bool_]
@@ -47,7 +49,10 @@ def _open_edges(grid: Grid, outside: Mask) -> Mask:
 
 
 class Ocean:
-    """Finds the ocean of one grid. Its ``edges`` are the cells through which waves may enter it."""
+    """Finds the ocean of one grid.
+
+    Of the cells on its ``boundary``, the ``edges`` are known to face more sea. A mesh has none of those.
+    """
 
     def __init__(self, grid: Grid) -> None:
         beyond = find_neighbours(grid, grid.sea).beyond
@@ -56,7 +61,21 @@ class Ocean:
         self._grid, self.edges = grid, _open_edges(grid, outside)
         self._here, self._there = np.nonzero(shared)[0], beyond[shared]
         self._area = np.nan_to_num(np.abs((grid.step_x.conj() * grid.step_y).imag))
-        self._on_boundary = outside.any(axis=1) & (grid.mesh is not None)
+        self.boundary, self._outside = outside.any(axis=1), outside
+
+    @cached_property
+    def rim(self) -> Mask:
+        """The ``edges``; or on a mesh the cells of its outer boundary, which leaves out islands' coasts."""
+        if (mesh := self._grid.mesh) is None or not self.boundary.any():
+            return self.edges
+        start, end = mesh.face_nodes[self._outside], following_corners(mesh)[self._outside]
+        links = coo_array((np.ones(start.size), (start, end)), shape=(mesh.node_x.size,) * 2)
+        loop, cells = connected_components(links, directed=False)[1][start], np.nonzero(self._outside)[0]
+        spherical = self._grid.longitude is not None
+        x, y = (each[cells] for each in cell_places(self._grid, spherical))
+        first = np.unique(loop, return_index=True)[1][np.unique(loop, return_inverse=True)[1]]
+        widest = loop[np.abs(offsets(x[first], y[first], x, y, spherical)).argmax()]
+        return np.bincount(cells[loop == widest], minlength=self._grid.size) > 0
 
     def _bodies(self, cells: Mask) -> NDArray[np.int32]:
         """A number for each cell, the same for those of ``cells`` that are joined through their sides."""
@@ -77,7 +96,7 @@ class Ocean:
         area = np.bincount(body, water * self._area)
         ocean = has(self.edges) | ~has(self._beside(ice)) | (area > _LARGEST_POLYNYA)
         if not (self.edges & (water | ice)).any():
-            coastal = has(self._on_boundary | self._beside(~water & ~ice))
+            coastal = has((self.boundary & (self._grid.mesh is not None)) | self._beside(~water & ~ice))
             ocean |= coastal & (area >= 0.1 * area.max(where=coastal, initial=0))
         return water & ocean[body]
 

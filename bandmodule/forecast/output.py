@@ -136,7 +136,7 @@ def _stations(section: Section, config: Config, maps: Path) -> Output:
         if field != "incoming"
     }
     path = section.path("file") or maps.with_name(f"{maps.stem}_stations{maps.suffix}")
-    title = {"title": f"stations of a bandmodule run in {config.mode} mode"}
+    title = {"title": f"stations of a bandmodule run in {config.mode} mode", "featureType": "timeSeries"}
     return Output(path, record_interval(section, config), places, variables, cells, config.bins, title)
 
 

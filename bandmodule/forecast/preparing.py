@@ -3,13 +3,13 @@
 import json
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from bandmodule.forecast.configuration import check_memory, check_outputs, component_config
-from bandmodule.forecast.depth import read_depth
+from bandmodule.forecast.depth import depth_file, read_depth
 from bandmodule.forecast.dividing import own_cells
 from bandmodule.forecast.feeding import Feeder, make_feeder
 from bandmodule.forecast.forcing import Forcing, open_forcing
@@ -17,6 +17,7 @@ from bandmodule.forecast.ice_forcing import whole_concentration
 from bandmodule.forecast.output import Output, read_outputs
 from bandmodule.forecast.schedule import Schedule, make_schedule
 from bandmodule.io.output.records import Contents
+from bandmodule.runtime.claim import Claim
 from bandmodule.runtime.partition import Ranks
 from bandmodule.settings import Section
 from bandmodule_bmi.config import Config
@@ -32,6 +33,17 @@ class Forecast:
     feeder: Feeder
     outputs: Sequence[Output]
     detected: Sequence[str]  # what is read from the files, a line for each kind
+    claim: Claim  # on the files that are written; it is taken when the run starts
+    checksums: dict[str, str] = field(default_factory=dict)  # of each input file, as it was first seen
+
+    def files_until(self, time: float) -> list[Path]:
+        """The files that the results depend on, up to a reading (s) of the clock."""
+        config, grid = self.config, self.top.section("grid")
+        restart, written = config.restart_from, config.restart_to
+        if restart and (not restart.exists() or (written and restart.resolve() == written.resolve())):
+            restart = None
+        others = filter(None, (config.table, grid.path("file"), depth_file(grid), restart))
+        return [*self.forcing.files_until(self.forcing.clock.date(time)), *others]
 
     @property
     def attributes(self) -> dict[str, str]:
@@ -67,8 +79,14 @@ def prepare_forecast(top: Section, output: Path, stack: ExitStack, ranks: Ranks)
 
     cells = np.arange(config.grid.size)
     if ranks.size > 1:
-        cover = whole_concentration(forcing.ice, forcing.section, config, forcing.clock.date(0.0))
+        cover = whole_concentration(
+            forcing.ice,
+            forcing.section,
+            config,
+            forcing.restart.date if forcing.restart else forcing.clock.date(0.0),
+        )
         cells = own_cells(ranks, config.mode, cover)
     feeder = make_feeder(forcing, config, depth, cells)
     check_memory(config, cells.size, feeder.waves.kept_bytes)
-    return Forecast(top, config, forcing, feeder, outputs, detected)
+    claim = Claim([*(each.path for each in outputs), *filter(None, [config.restart_to])])
+    return Forecast(top, config, forcing, feeder, outputs, detected, claim)

@@ -1,22 +1,27 @@
 """Restarts that are tied to a run's output, so that a run that was cut off can be carried on.
 
 The output is always saved before the restart is written. The restart gets one more attribute, which says
-which run wrote it and where that run's clock began. From these follow the records that the output must hold.
+which run wrote it, where that run's clock began, and a checksum of each file that it had read. From these
+follow the records that the output must hold, and whether they still stand.
 """
 
 import json
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.forecast.preparing import Forecast
 from bandmodule.io.output.records import Contents, read_saved
-from bandmodule.runtime.files import replacing, temporaries_of
-from bandmodule.runtime.netcdf import create_netcdf, open_netcdf
+from bandmodule.io.output.restart import date_attributes
+from bandmodule.runtime.files import temporaries_of
+from bandmodule.runtime.netcdf import open_netcdf
 from bandmodule_bmi.config import Config
 from bandmodule_bmi.simulation import Simulation
 
@@ -30,6 +35,27 @@ class Checkpoint(NamedTuple):
     path: Path
     time: float  # s; its clock
     begin: float  # s; the clock at which that run, and so its output, began
+    checksums: Mapping[str, str] | None  # of its input files, by name; older releases kept none
+
+
+@lru_cache(maxsize=1 << 16)
+def _checksum(path: Path, version: tuple[int, int]) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 24):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
+def checksums(paths: Iterable[Path], folder: Path) -> dict[str, str]:
+    """Of these files or Zarr stores, by their names from ``folder``. Each version of a file is read once."""
+    found = {}
+    for path in paths:
+        parts = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+        sums = [_checksum(each, (each.stat().st_mtime_ns, each.stat().st_ctime_ns)) for each in parts]
+        name = path.relative_to(folder) if path.is_relative_to(folder) else path
+        found[str(name)] = f"{zlib.crc32(repr(sums).encode()):08x}"
+    return found
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -50,22 +76,35 @@ def _difference(attributes: Mapping[str, Any], other: Mapping[str, Any]) -> str 
     return next(iter(keys), None if attributes["start"] == other.get("start") else "first date")
 
 
-def save_checkpoint(simulation: Simulation, path: Path, begin: float, attributes: Mapping[str, str]) -> None:
-    """Write the restart of a run that began at ``begin`` (s), and whose output has these attributes."""
-    ranks = simulation.model.partition.ranks
-    with ExitStack() as stack:
-        with ranks.together():
-            temporary = stack.enter_context(replacing(path)) if ranks.rank == 0 else path
-        try:
-            simulation.save(temporary)
-        except InputError as error:
-            error.args = (str(error).replace(str(temporary), str(path)),)
-            raise
-        with ranks.together():
-            if ranks.rank == 0:
-                with create_netcdf(temporary, "a", path) as file:
-                    file.setncattr(_ATTRIBUTE, json.dumps({"begin": begin, **attributes}))
-            stack.close()
+def save_checkpoint(simulation: Simulation, forecast: Forecast, begin: float) -> None:
+    """Write the restart of a run that began at ``begin`` (s)."""
+    ranks, more = simulation.model.partition.ranks, date_attributes(forecast.forcing.clock, simulation.time)
+    with ranks.together():
+        if ranks.rank == 0:
+            forecast.claim.confirm()
+            progress = {
+                "begin": begin,
+                "checksums": _inputs(forecast, simulation.time),
+                **forecast.attributes,
+            }
+            more[_ATTRIBUTE] = json.dumps(progress)
+    assert forecast.config.restart_to is not None
+    simulation.save(forecast.config.restart_to, more)
+
+
+def _inputs(forecast: Forecast, time: float) -> dict[str, str]:
+    found = checksums(forecast.files_until(time), forecast.top.source.parent)
+    return {name: forecast.checksums.setdefault(name, checksum) for name, checksum in found.items()}
+
+
+def changed_input(checkpoint: Checkpoint, forecast: Forecast) -> str | None:
+    """The name of a file that the run had read before its checkpoint, and that is no longer the same."""
+    if (before := checkpoint.checksums) is None:
+        return None
+    now, restart = _inputs(forecast, checkpoint.time), forecast.config.restart_from
+    removed = restart.name if restart and not restart.exists() else None  # it is not needed again
+    names = (name for name in {**before, **now} if before.get(name) != now.get(name))
+    return next((name for name in names if Path(name).name != removed), None)
 
 
 def _read_checkpoint(path: Path | None, attributes: Mapping[str, str]) -> Checkpoint | None:
@@ -75,7 +114,7 @@ def _read_checkpoint(path: Path | None, attributes: Mapping[str, str]) -> Checkp
     with open_netcdf(path) as file, suppress(AttributeError, LookupError, ValueError):
         progress = json.loads(file.getncattr(_ATTRIBUTE))
         if _difference(attributes, progress) is None:
-            return Checkpoint(path, float(file["time"][...]), progress["begin"])
+            return Checkpoint(path, float(file["time"][...]), progress["begin"], progress.get("checksums"))
     return None
 
 
@@ -132,5 +171,5 @@ def remove_leftovers(paths: Sequence[Path]) -> None:
     """Remove the hidden files that a killed run was writing for these paths."""
     for path in paths:
         for leftover in temporaries_of(path):
-            remove_leftovers([leftover])  # a restart is written under a temporary name twice over
+            remove_leftovers([leftover])  # release 0.2 wrote a restart under a temporary name twice over
             leftover.unlink(missing_ok=True)

@@ -45,10 +45,15 @@ def make_schedule(
             f"there is nothing to run: the clock starts at {begin:g} s, {forcing.clock.text(begin)}, "
             f"and ends at {config.end:g} s{spans}"
         )
-    if config.end - begin > _MOST_STEPS * shortest or forcing.clock.start + config.end > _LATEST:
+    if config.end - begin > _MOST_STEPS * max(shortest, 1.0) or forcing.clock.start + config.end > _LATEST:
         raise top.error(
             "time.end", f"is too late: a run has at most {_MOST_STEPS:,} steps, and dates of four digits"
         )
+    if config.end - begin > _MOST_STEPS * shortest:
+        key = ("time.step", "output.interval", "output.stations.interval")[
+            [config.step, *intervals].index(shortest)
+        ]
+        raise top.error(key, f"is too short: {shortest:g} s makes more than {_MOST_STEPS:,} steps")
 
     def multiples(period: float) -> Floats:
         times = period * np.arange(math.floor(begin / period), math.ceil(config.end / period))

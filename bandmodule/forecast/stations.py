@@ -46,4 +46,9 @@ def read_stations(section: Section, grid: Grid) -> tuple[xr.Dataset, NDArray[np.
     units = {} if spherical else {"units": "m"}
     first, second = ("lon", "lat") if spherical else _METRES
     places = {first: ("site", x, units), second: ("site", y, units)}
-    return xr.Dataset(coords={**places, "station_name": ("site", np.array(names, dtype=object))}), cells
+    return xr.Dataset(
+        coords={
+            **places,
+            "station_name": ("site", np.array(names, dtype=object), {"cf_role": "timeseries_id"}),
+        }
+    ), cells

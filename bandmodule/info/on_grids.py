@@ -79,7 +79,7 @@ def ice_contents(files: Sequence[Path], found: set[str], options: IceOptions, ti
         needs.append(f"thickness: not read until its meaning is given with {option('thickness_is')}")
     timeline = series.timeline
     number = chosen_record(timeline.times.size if timeline else 1, time)
-    ice = series.at(timeline.times[number] if timeline else 0.0)
+    ice = series.record(number)
     fields = {"concentration": ice.concentration}
     for name, values in (("thickness", ice.thickness), ("floe_diameter", ice.floe_diameter)):
         if values is not None:
@@ -105,7 +105,7 @@ def _wave_assumptions(series: WaveSeries) -> list[str]:
     if series.options.spread is None:
         usual = [system for system in series.systems if (system, "spread") not in series.sources]
         lines += [f"spread: none is read for the {', '.join(usual)}, so a usual one is taken"] * bool(usual)
-    return lines + ["directions: turned from the rotated pole's north to true north"] * (
+    return list(dict.fromkeys(lines)) + ["directions: turned from the grid's own axes to true north"] * (
         series.turn is not None
     )
 

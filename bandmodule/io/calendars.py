@@ -7,12 +7,14 @@ calendar.
 """
 
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
+from dateutil import parser
 from netCDF4 import num2date
 from numpy.typing import ArrayLike, NDArray
 
@@ -149,6 +151,38 @@ def date_text(time: float, calendar: str = REAL) -> str:
     return f"{1970 + month // 12:04d}-{month % 12 + 1:02d}-{day + 1:02d}T{clock}"
 
 
+def _in_iso_form(name: str, text: str) -> str:
+    """A date as people write it, in ISO 8601's form; text that is no whole date is left as it is."""
+    parts = re.fullmatch(r"(\d{4})([-/. ]?)(\d\d?)\2(\d\d?)(?:(?:[Tt_]|,? +|(?<=\d{8}))(\d.*))?", text)
+    if parts and (parts[2] or len(parts[3] + parts[4]) == 4):
+        clock = re.sub(r"(?i) *(utc|gmt|z)$| (?=[-+])", "", parts[5] or "0")
+        clock = re.sub(r"^(\d)(?!\d)", r"0\1", clock)
+        if not re.search("[a-zA-Z]", clock):
+            return f"{parts[1]}-{int(parts[3]):02d}-{int(parts[4]):02d}T{clock}"
+    if not re.search(r"(?<!\d)\d{4}(?!\d)", text):  # a year of two digits could be any of the three numbers
+        return text
+    try:
+        with warnings.catch_warnings(action="error"):  # a zone that is not known
+            # Whatever the text leaves out comes from the default, and so differs between the two.
+            readings = [
+                {
+                    parser.parse(text, datetime(*default), dayfirst=first and not parts)
+                    for default in ((4, 1, 1), (8, 3, 2))
+                }
+                for first in (True, False)
+            ]
+    except (ValueError, OverflowError, Warning):
+        return text
+    if len(readings[0]) > 1:
+        return text
+    one, other = (each.pop() for each in readings)
+    if one != other:
+        raise InputError(
+            f"{name} is {text!r}, which may be {one:%Y-%m-%d} or {other:%Y-%m-%d}; write one of those"
+        )
+    return one.isoformat()
+
+
 def parse_date(name: str, value: object, calendar: str = REAL) -> float:
     """A date that a user gave, taken as UTC unless it names a zone.
 
@@ -157,7 +191,7 @@ def parse_date(name: str, value: object, calendar: str = REAL) -> float:
     name
         What to call it in a message.
     value
-        ISO 8601 text, or a date of TOML or Python.
+        A date of TOML or Python, or text that can mean only one day, such as 2021/03/01 or 1 March 2021.
     calendar
         The calendar that it is meant in, which may have days that the real one has not.
 
@@ -166,7 +200,7 @@ def parse_date(name: str, value: object, calendar: str = REAL) -> float:
     float
         Seconds since 1970.
     """
-    text = value.isoformat() if isinstance(value, date) else str(value).strip()
+    text = value.isoformat() if isinstance(value, date) else _in_iso_form(name, str(value).strip())
     parts = re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(.*)", text)
     day = calendar_seconds(int(parts[1]), int(parts[2]), int(parts[3]), calendar) if parts else None
     try:

@@ -1,6 +1,6 @@
 """The CF attributes of all that the package hands back or writes."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -80,3 +80,8 @@ def attributes(name: str) -> dict[str, Any]:
 def check_names_are_free(results: Iterable[Hashable], coordinates: Iterable[Hashable]) -> None:
     if taken := set(results) & set(coordinates):
         raise InputError(f"the input has a coordinate {taken.pop()!r}, the name of a result; rename it")
+
+
+def is_grid_mapping(described: Mapping[Any, Any]) -> bool:
+    """Whether these are the attributes of a variable that describes a map's projection."""
+    return bool({"grid_mapping_name", "crs_wkt"} & set(described))

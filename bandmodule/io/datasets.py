@@ -1,4 +1,4 @@
-"""Opening a file of arrays in NetCDF, Zarr or GRIB, and finding the files that a pattern names."""
+"""Opening a file of arrays in NetCDF, Zarr, GRIB or GeoTIFF, and finding the files that a pattern names."""
 
 import glob
 import warnings
@@ -13,8 +13,9 @@ import netCDF4
 import numpy as np
 
 from bandmodule.errors import InputError
+from bandmodule.io.geotiff import TIFF_MARKS, open_geotiff
 from bandmodule.io.grib import grib_variables
-from bandmodule.io.variables import Group, Variable
+from bandmodule.io.variables import Group, Variable, merged
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.netcdf import first_bytes, is_netcdf, open_netcdf
 
@@ -27,6 +28,10 @@ _UNDECODED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters"), False
 )
 _GRIB_PREFIX = 256  # bytes; a bulletin's heading may stand before the first message
+
+
+# ERA5 and its preliminary release, ERA5T, lie along this dimension. Each is fill where the other is not.
+VERSIONS = "expver"
 
 
 @dataclass(frozen=True)
@@ -54,9 +59,8 @@ def _netcdf_variables(stored: netCDF4.Dataset) -> Iterator[Variable]:
         each.set_auto_chartostring(False)
         dtype = each.datatype if isinstance(each.datatype, np.dtype) else np.dtype(object)
         dtype = each.dtype if isinstance(each.datatype, netCDF4.EnumType) else dtype
-        group.variables[name] = Variable(
-            name, each.dimensions, each.shape, dtype, _attributes(each), group, each
-        )
+        variable = Variable(name, each.dimensions, each.shape, dtype, _attributes(each), group, each)
+        group.variables[name] = merged(variable, VERSIONS)
     yield from group.variables.values()
     for child in stored.groups.values():
         yield from _netcdf_variables(child)
@@ -77,9 +81,8 @@ def variables_of(dataset: "xr.Dataset", group_name: str = "") -> list[Variable]:
             stored = each.copy(data=(each.values - np.datetime64("1970")) / np.timedelta64(1, "s"))
             described["units"] = "seconds since 1970-01-01"
         dimensions = tuple(map(str, each.dims))
-        group.variables[str(key)] = Variable(
-            str(key), dimensions, each.shape, stored.dtype, described, group, stored
-        )
+        variable = Variable(str(key), dimensions, each.shape, stored.dtype, described, group, stored)
+        group.variables[str(key)] = merged(variable, VERSIONS)
     return list(group.variables.values())
 
 
@@ -124,6 +127,7 @@ def _is_grib(path: Path) -> bool:
 CONTAINERS = (
     Container("Zarr", _is_zarr, _open_zarr),
     Container("NetCDF", lambda path: is_netcdf(first_bytes(path, 8)), _open_netcdf),
+    Container("GeoTIFF", lambda path: first_bytes(path, 4) in TIFF_MARKS, open_geotiff),
     Container("GRIB", _is_grib, lambda path: nullcontext(grib_variables(path))),
 )
 _PACKED = {b"\x1f\x8b": "gunzip", b"BZh": "bunzip2", b"PK\x03\x04": "unzip", b"\xfd7zXZ": "unxz"}
@@ -148,7 +152,7 @@ def open_variables(path: PathLike) -> Iterator[list[Variable]]:
     Parameters
     ----------
     path
-        A NetCDF or GRIB file, or a Zarr store.
+        A NetCDF, GRIB or GeoTIFF file, or a Zarr store.
 
     Yields
     ------
@@ -158,7 +162,7 @@ def open_variables(path: PathLike) -> Iterator[list[Variable]]:
     container = container_of(Path(path))
     if container is None:
         refuse_if_compressed(Path(path))
-        raise InputError(f"cannot read {path}: it is not NetCDF, GRIB or Zarr")
+        raise InputError(f"cannot read {path}: it is not NetCDF, GRIB, Zarr or GeoTIFF")
     with container.open(Path(path)) as variables:
         try:
             yield variables

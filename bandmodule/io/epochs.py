@@ -19,7 +19,7 @@ from bandmodule.io.calendars import (
     month_start,
     to_date,
 )
-from bandmodule.io.units import factor
+from bandmodule.units import factor
 
 _SHIFT = re.compile(r"\s*(.*?)(?:\s+(?:since|after|from|ref)\s+|\s*@\s*)(.*?)\s*", re.IGNORECASE | re.DOTALL)
 _DATE = re.compile(r"([+-]?\d{1,7})[-/](\d\d?)(?:[-/](\d\d?))?|([+-]?\d{1,4})(?:(\d\d?)(\d\d?)?)?")

@@ -12,8 +12,8 @@ from bandmodule.errors import InputError
 from bandmodule.io.calendars import DAY, REAL, calendar_named, month_of, month_start, parse_date
 from bandmodule.io.epochs import decode_dates, is_date
 from bandmodule.io.timeline import Span
-from bandmodule.io.units import factor
 from bandmodule.io.variables import Variable, attribute, beside, candidates, decoded, is_numeric, named, texts
+from bandmodule.units import factor
 
 _FORECAST_START = re.compile(r"reference|initial|^init|reftime|analysis_time", re.IGNORECASE)
 _STEP_NAMES = ("step", "forecast_period", "leadtime", "lead_time", "prediction_timedelta")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,14 @@ class Variable:
     @property
     def sizes(self) -> dict[str, int]:
         return dict(zip(self.dimensions, self.shape, strict=True))
+
+
+def add_array(
+    group: Group, name: str, dimensions: tuple[str, ...], values: Any, attributes: Mapping[str, Any]
+) -> None:
+    """Give a group a variable whose values are in memory."""
+    array = np.asarray(values)
+    group.variables[name] = Variable(name, dimensions, array.shape, array.dtype, attributes, group, array)
 
 
 def attribute(owner: Variable | Group, name: str) -> str:
@@ -177,9 +185,13 @@ def decoded(variable: Variable, index: Index | None = None) -> NDArray[np.float6
     numpy.ndarray
         In the variable's own units and order of dimensions, without those that an integer picks from.
     """
-    stored, (scale, offset) = _as_stored(variable, index), packing(variable)
+    return _unpacked(_as_stored(variable, index), variable)
+
+
+def _unpacked(stored: NDArray[Any], variable: Variable) -> NDArray[np.float64]:
+    scale, offset = packing(variable)
     unsigned = stored.view(stored.dtype.str.replace("i", "u")) if is_unsigned(variable) else stored
-    values = unsigned.astype(float)
+    values = np.array(unsigned, dtype=float)
     if (scale, offset) != (1, 0):
         values *= scale
         values += offset
@@ -195,6 +207,33 @@ def decoded(variable: Variable, index: Index | None = None) -> NDArray[np.float6
         else:
             values[(stored if fill < 0 else unsigned) == fill] = np.nan
     return values
+
+
+@dataclass(frozen=True)
+class _FirstKnown:
+    """A variable's stored values, each from the first place along a dimension where it is not fill."""
+
+    variable: Variable
+    dimension: str
+
+    def __getitem__(self, place: tuple[int | slice, ...]) -> NDArray[Any]:
+        variable, dimension = self.variable, self.dimension
+        index = dict(zip((name for name in variable.dimensions if name != dimension), place, strict=True))
+        first, *others = (
+            _as_stored(variable, index | {dimension: n}) for n in range(variable.sizes[dimension])
+        )
+        for other in others:
+            first = np.where(np.isnan(_unpacked(first, variable)), other, first)
+        return first
+
+
+def merged(variable: Variable, dimension: str) -> Variable:
+    """The variable without a dimension along which each value stands once, with fill elsewhere."""
+    sizes = {name: size for name, size in variable.sizes.items() if name != dimension}
+    if len(sizes) == variable.ndim or variable.name == dimension or not is_numeric(variable):
+        return variable
+    stored = _FirstKnown(variable, dimension)
+    return replace(variable, dimensions=tuple(sizes), shape=tuple(sizes.values()), stored=stored)
 
 
 def texts(variable: Variable) -> NDArray[np.str_]:

@@ -14,7 +14,7 @@ from bandmodule.cells.options import PHYSICS_KEYS, PROPAGATION_KEYS, Options, ch
 from bandmodule.errors import InputError
 from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
 from bandmodule.labelled.ice import as_table, is_sequence, with_ice
-from bandmodule.labelled.sea import Sea, make_sea
+from bandmodule.labelled.sea import Sea, make_sea, unpacked
 from bandmodule.physics.floe_sizes import mean_of_largest
 from bandmodule.physics.ice_inputs import DIAMETER_MEANINGS, MOST_CATEGORIES, IceForm
 from bandmodule.settings import choose
@@ -68,7 +68,12 @@ def _floe_sizes(
         raise InputError(f"floe_sizes must be a bandmodule.FloeSizes, not a {type(sizes).__name__}")
     if diameter is not None:
         raise InputError("give floe_sizes or floe_diameter, not both")
-    return {"area_shares": sizes.area_shares}, {"diameter_edges": sizes.diameter_edges}
+    shares = unpacked(sizes.area_shares)
+    total = shares.clip(0).sum(CLASS, skipna=False)
+    shares = shares.where(
+        (total <= 1.5) | (total >= 1e15), shares / total.clip(1.5)
+    )  # the rest are scaled later
+    return {"area_shares": shares.drop_attrs(deep=False)}, {"diameter_edges": sizes.diameter_edges}
 
 
 def _categories(ice: dict[str, xr.DataArray]) -> int | None:

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bandmodule.errors import InputError
-from bandmodule.io.units import convert
 from bandmodule.physics.floe_sizes import checked_edges
+from bandmodule.units import convert
 
 CLASS = "floe_class"
 

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from bandmodule.errors import InputError
 from bandmodule.io.cf import attributes
-from bandmodule.io.units import convert, factor
 from bandmodule.labelled.sea import SPECTRAL, Sea, unpacked
 from bandmodule.physics.ice import clean_ice, doubt_percent
 from bandmodule.physics.ice_inputs import DEEPEST
 from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.table.file import open_table
 from bandmodule.table.table import Table
+from bandmodule.units import convert, factor
 
 Field = float | xr.DataArray
 Duration = float | timedelta | np.timedelta64

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from bandmodule.cells.bins import Bins
 from bandmodule.cells.model import Model
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.cf import DENSITY_UNITS, attributes, check_names_are_free
-from bandmodule.io.units import convert, density_decoder, linear_units
+from bandmodule.io.cf import DENSITY_UNITS, attributes, check_names_are_free, is_grid_mapping
 from bandmodule.io.waves.axes import bins_of, stated_convention
+from bandmodule.units import convert, density_decoder, linear_units
 
 SPECTRAL = ("freq", "dir")
 
@@ -45,6 +45,11 @@ class Sea:
                 field.attrs = self.efth.attrs | {"long_name": field.attrs["long_name"]}
             elif name == "mean_direction":
                 field.attrs["long_name"] = f"mean direction {_BEARINGS[self.bins.convention]}"
+            for mapping in (
+                key for key, at in field.coords.items() if is_grid_mapping(at.attrs) and field.ndim
+            ):
+                field.encoding["grid_mapping"] = mapping  # where xarray keeps it
+                field.attrs.pop("grid_mapping", None)
             arrays[name] = field
         result = xr.Dataset(arrays)
         for name in set(result.coords) & set(self.efth.coords):
@@ -81,7 +86,7 @@ def unpacked(array: xr.DataArray) -> xr.DataArray:
 
 
 def _convention(efth: xr.DataArray) -> str:
-    declared = stated_convention(efth["dir"].attrs, "dir", efth.attrs.get("units"))
+    declared = stated_convention(efth["dir"].attrs, efth.attrs, "dir", efth.attrs.get("units"))
     from_reader = {key: attributes("efth")[key] for key in ("standard_name", "units")}
     if declared == "going_to" and efth.attrs == from_reader:
         warnings.warn(

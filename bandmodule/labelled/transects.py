@@ -15,7 +15,7 @@ from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
 from bandmodule.labelled.ice import Field, is_sequence, shared_coordinates
 from bandmodule.labelled.sea import SPECTRAL
-from bandmodule.physics.ice_inputs import read_ice
+from bandmodule.physics.ice_inputs import count_without_thickness, read_ice, warn_without_thickness
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.own_laws import Dissipation
 from bandmodule.physics.table_range import warn_outside
@@ -110,6 +110,8 @@ def transect(
     }
     ice, widths = read_ice(fields, arguments.form, np.ones(count, dtype=bool), kernels), fields["width"]
 
+    if bare := count_without_thickness(fields, arguments.form, ice, True):
+        warn_without_thickness(bare)
     seas, bins = sea.efth.transpose(..., *SPECTRAL), sea.bins
     medium = Medium(
         kernels, bins.frequencies, bins.frequency_widths, arguments.options.physics, arguments.form

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from bandmodule.physics.localisation import localisation_factor, onset_of
 from bandmodule.physics.rates import Rates, log_scattering_rate, mean_cosine
 from bandmodule.physics.scattering_rates import TableScattering
-from bandmodule.runtime.compiling import Array, aligned_zeros, inlined
-from bandmodule.runtime.lanes import WIDTH, exponential, get, in_lanes, put, transposed, unpack, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, aligned_zeros, inlined
+from bandmodule.runtime.lanes import exponential, get, in_lanes, put, transposed, unpack, zero_lanes
 from bandmodule.runtime.row_sums import row_summer
 from bandmodule.runtime.threads import in_threads
 from bandmodule.table.ladder import (

@@ -15,8 +15,8 @@ from bandmodule.errors import InputError, suggestion
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.laws import Law
 from bandmodule.physics.wave_speeds import Speeds
-from bandmodule.runtime.compiling import Array
-from bandmodule.runtime.lanes import TINY, WIDTH
+from bandmodule.runtime.compiling import WIDTH, Array
+from bandmodule.runtime.lanes import TINY
 
 _OF_ICE = ("frequency", "wavenumber", "thickness", "floe_diameter")
 _OF_WAVES = ("significant_height", "mean_period", "variance_density")

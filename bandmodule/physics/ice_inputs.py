@@ -1,5 +1,6 @@
 """The forms in which a host can describe its ice, each brought to one ``Ice``."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.physics.floe_sizes import class_centres, largest_of_mean
 from bandmodule.physics.ice import ROUNDING, THICKEST, Ice, clean_ice, floe_thickness
 from bandmodule.runtime.compiling import Array
@@ -15,6 +16,8 @@ from bandmodule.table.table import Table
 
 DIAMETER_MEANINGS = ("largest", "mean")
 MOST_CATEGORIES = 100
+EMPTY_CATEGORY = 1e-3  # a category that covers less of the cell is left out if its thickness is impossible
+_BARE_COVER = 0.05  # a concentration from which ice without thickness earns a warning
 DEEPEST = 12_000.0  # m; no sea is deeper, so more is a fill value, unless it is infinite
 LARGEST_FACTOR = 1e6  # on dissipation; more is a fill value
 
@@ -36,9 +39,18 @@ class IceForm:
         return None if self.diameter_edges is None else len(self.diameter_edges) - 1
 
 
+def is_junk(areas: Array, thickness: Array) -> NDArray[np.bool_]:
+    """Where a category is all but empty and its thickness (m) is impossible, as models often leave it."""
+    return ~(np.abs(areas) >= EMPTY_CATEGORY) & ~((thickness > 0) & (thickness < THICKEST))
+
+
 def _total_of_categories(areas: Array, thickness: Array, form: IceForm) -> tuple[Array, Array, Array, Array]:
     """The total concentration and mean thickness, and each category's share and thickness."""
     scale = 100 if form.percent else 1
+    areas = np.where(np.abs(areas) < 1e15, areas, np.nan)
+    areas = np.where(
+        is_junk(areas / scale, thickness) & ~np.isnan(areas).all(axis=1, keepdims=True), 0.0, areas
+    )
     own = floe_thickness(thickness, areas / scale) if form.per_cell_area else thickness
     present = (areas > 0) & ~((own <= 0) & (own >= -ROUNDING))
     sound = (areas >= -ROUNDING * scale) & (~present | ((own > 0) & (own < THICKEST)))
@@ -92,3 +104,21 @@ def read_ice(fields: Mapping[str, NDArray[Any]], form: IceForm, sea: NDArray[np.
     if form.diameter_edges or form.floe_diameter_is == "mean":
         more["floe_diameter"] = largest_of_mean(table, ice.floe_diameter)
     return replace(ice, **more)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def count_without_thickness(fields: Mapping[str, NDArray[Any]], form: IceForm, ice: Ice, sea: Any) -> int:
+    """In how many cells more than a trace of the host's cover has no thickness, and so is open water."""
+    cover = np.asarray(fields["concentration"])
+    cover = np.where(cover < 1e15, cover, 0).sum(axis=1) if form.categories else cover
+    bare = np.minimum(cover / (100 if form.percent else 1), 1) - ice.concentration
+    return int(np.count_nonzero((bare >= _BARE_COVER) & sea & ~ice.missing))
+
+
+def warn_without_thickness(cells: int) -> None:
+    warnings.warn(
+        f"{cells} cells have a cover of ice but a thickness of zero, so waves cross it as open water; "
+        "check that the thickness is given, and for the same places and times as the concentration",
+        BandmoduleWarning,
+        stacklevel=3,
+    )

@@ -15,8 +15,8 @@ from bandmodule.physics.scattering_angles import harmonic_decay
 from bandmodule.physics.scattering_rates import TableScattering, crowded_cover
 from bandmodule.physics.table_range import outside_flags
 from bandmodule.physics.wave_speeds import Dispersion
-from bandmodule.runtime.compiling import Array
-from bandmodule.runtime.lanes import TINY, WIDTH, in_lanes, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array
+from bandmodule.runtime.lanes import TINY, in_lanes, zero_lanes
 from bandmodule.table.table import Table
 from bandmodule.waves import GRAVITY
 

@@ -23,8 +23,8 @@ from bandmodule.physics.ice_inputs import IceForm
 from bandmodule.physics.interpolation import bracket, place_on
 from bandmodule.physics.mixed_rates import MixedCells, MixingTables, mix
 from bandmodule.physics.scattering_rates import POWERS_OF_PERIOD, end_slope, fading
-from bandmodule.runtime.compiling import Array
-from bandmodule.runtime.lanes import TINY, WIDTH, in_lanes, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array
+from bandmodule.runtime.lanes import TINY, in_lanes, zero_lanes
 from bandmodule.runtime.threads import in_threads, pieces
 from bandmodule.table.slab import transport_rate
 from bandmodule.table.table import Table

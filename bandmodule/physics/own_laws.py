@@ -1,20 +1,24 @@
 """The law that a user's ``dissipation`` stands for: a name, or the numbers of a law of their own."""
 
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from bandmodule.errors import InputError, suggestion
+from bandmodule.errors import BandmoduleWarning, InputError, suggestion
 from bandmodule.physics.laws import LAWS, Law
 from bandmodule.runtime.compiling import Array
 from bandmodule.settings import choose
+from bandmodule.units import convert, factor
 
 Dissipation = str | Sequence[float] | Mapping[str, Any]
 
 _POWER_KEYS = ("coefficient", "thickness_power", "frequency_power")
-_STEP_KEYS = ("frequencies", "rates")
+_STEP_KEYS = ("frequencies", "rates", "interpolate")
+_MOST_COEFFICIENTS = 8  # published polynomials have up to seven
 _HIGHEST_POWER = 20.0  # published powers are under 5; far more would overflow
 
 
@@ -60,19 +64,50 @@ def _power_law(given: Mapping[str, Any]) -> Law:
 
 def _steps(given: Mapping[str, Any]) -> Law:
     """Each rate holds below its frequency, as in WAVEWATCH III's IC4M6; the last also holds above."""
-    ends, rates = (_entry(given, key, 1) for key in _STEP_KEYS)
+    ends, rates = (_entry(given, key, 1) for key in _STEP_KEYS[:2])
     if (np.diff(ends) <= 0).any():
         raise InputError("dissipation.frequencies must rise")
-    if rates.size - ends.size not in (0, 1):
+    if not isinstance(interpolate := given.get("interpolate", False), bool):
+        raise InputError(f"dissipation.interpolate must be true or false, not {interpolate!r}")
+    if interpolate and rates.size == ends.size:
+        return lambda frequency: np.interp(frequency, ends, rates)
+    if interpolate or rates.size - ends.size not in (0, 1):
         raise InputError(
             f"dissipation has {ends.size} frequencies and {rates.size} rates; give the rate below each "
-            "frequency, and optionally one more for above the last"
+            "frequency, and without interpolate optionally one more for above the last"
         )
     return lambda frequency: rates[np.minimum(np.searchsorted(ends, frequency, "right"), rates.size - 1)]
 
 
+def unlabelled(dissipation: Any) -> Any:
+    """Rates that xarray or pandas labels by frequency, as the table of them; anything else as it is."""
+    if hasattr(dissipation, "to_xarray") and dissipation.index.dtype.kind == "f":
+        dissipation = dissipation.rename_axis("freq").to_xarray()
+    if not hasattr(dissipation, "dims") or not hasattr(dissipation, "coords"):
+        return dissipation
+    names = [
+        name for name in (*dissipation.dims, *dissipation.coords) if re.search("freq|^f$|period", str(name))
+    ]
+    if not names:
+        return dissipation
+    axis = dissipation[names[0]]
+    if (
+        names[0] not in dissipation.coords
+        or "period" in names[0]
+        or axis.dims != tuple(dissipation.dims)
+        or axis.ndim != 1
+    ):
+        raise InputError("rates of dissipation must lie over one dimension, freq, with its values in Hz")
+    hertz = convert(axis.values, axis.attrs.get("units"), "Hz", "the frequency of the dissipation")
+    order = np.argsort(hertz)
+    # Arithmetic on a frequency axis leaves its units on the result, so only those of a rate are believed.
+    rates = dissipation.values[order] * (factor(str(dissipation.attrs.get("units")), "m-1") or 1)
+    return {"frequencies": hertz[order].tolist(), "rates": rates.tolist(), "interpolate": True}
+
+
 def law_of(dissipation: Dissipation) -> tuple[Law, Dissipation]:
     """The law, and ``dissipation`` in the plain form in which it is recorded."""
+    dissipation = unlabelled(dissipation)
     if isinstance(dissipation, str):
         name = choose("dissipation", dissipation, LAWS)
         return LAWS[name], name
@@ -81,10 +116,20 @@ def law_of(dissipation: Dissipation) -> tuple[Law, Dissipation]:
         for key in set(dissipation) - set(keys):
             raise InputError(f"unknown key 'dissipation.{key}'. {suggestion(str(key), keys)}")
         function = _steps(dissipation) if keys == _STEP_KEYS else _power_law(dissipation)
-        return function, {key: np.array(value, dtype=float).tolist() for key, value in dissipation.items()}
+        return function, {
+            key: value if key == "interpolate" else np.array(value, dtype=float).tolist()
+            for key, value in dissipation.items()
+        }
     if (coefficients := _numbers(dissipation, 1)) is None:
         raise InputError(
             f"dissipation must be one of {', '.join(LAWS)}; the coefficients of a polynomial in frequency; "
-            f"{{{', '.join(_POWER_KEYS)}}}; or {{{', '.join(_STEP_KEYS)}}}; not {dissipation!r}"
+            f"{{{', '.join(_POWER_KEYS)}}}; or {{{', '.join(_STEP_KEYS[:2])}}}; not {dissipation!r}"
+        )
+    if coefficients.size > _MOST_COEFFICIENTS:
+        warnings.warn(
+            f"the {coefficients.size} numbers of dissipation are taken as a polynomial's coefficients; if "
+            "they are rates, give them as a DataArray over freq, or as {frequencies, rates}",
+            BandmoduleWarning,
+            stacklevel=2,
         )
     return _polynomial(coefficients), tuple(coefficients.tolist())

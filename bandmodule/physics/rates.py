@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.physics.interpolation import TableCoordinates, interpolate, interpolate_detail
-from bandmodule.runtime.compiling import Array, compiled, inlined
-from bandmodule.runtime.lanes import WIDTH, add_to, exponential, get, put, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, compiled, inlined
+from bandmodule.runtime.lanes import add_to, exponential, get, put, zero_lanes
 
 # The rows that ``look_up`` interpolates: the logarithm of the scattering rate, its curvature along three axes
 # of the table, the mean cosine of the scattering angle, the logarithm of the grazing limit (see

@@ -15,13 +15,13 @@ from bandmodule.cells.grid import Grid
 from bandmodule.cells.memory_use import model_bytes
 from bandmodule.cells.options import Options
 from bandmodule.errors import InputError
-from bandmodule.io.units import factor
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice_inputs import IceForm
 from bandmodule.runtime.files import check_writable
 from bandmodule.runtime.memory import require_bytes
 from bandmodule.runtime.threads import thread_count
 from bandmodule.settings import Section
+from bandmodule.units import factor
 from bandmodule_bmi.domain import read_domain
 from bandmodule_bmi.forms import WAVE_KEYS, read_depth, read_ice_form, read_options, read_wave_form
 from bandmodule_bmi.variables import variables_of

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.physics.own_laws import unlabelled
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import Cells, Ranks
 from bandmodule.settings import Section, read_settings
@@ -24,6 +25,7 @@ def dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
     for key, value in values.items():
         if not isinstance(key, str) or not all(key.split(".")):
             raise InputError(f"a key of the configuration must be a name such as 'time.step', not {key!r}")
+        value = unlabelled(value) if key.endswith("dissipation") else value
         if isinstance(value, Mapping):
             yield from dotted(value, f"{prefix}{key}.")
         else:

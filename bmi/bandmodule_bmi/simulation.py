@@ -14,11 +14,11 @@ from bandmodule.cells.model import Model
 from bandmodule.errors import InputError
 from bandmodule.flags import Flag
 from bandmodule.io.output.restart import Setup, read_restart, write_restart
-from bandmodule.io.units import convert
 from bandmodule.physics.ice import doubt_percent
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import Cells, Partition
 from bandmodule.table.file import open_table
+from bandmodule.units import convert
 from bandmodule_bmi.config import NO_END, Config
 from bandmodule_bmi.grids import describe_grids
 from bandmodule_bmi.variables import CELLS, FREQUENCIES, SCALAR, SPECTRA, Variable, variables_of
@@ -196,11 +196,13 @@ class Simulation:
             for field in self._scales
         }
 
-    def save(self, path: PathLike) -> None:
-        """Write a restart file."""
+    def save(self, path: PathLike, more: Mapping[str, Any] | None = None) -> None:
+        """Write a restart file, with ``more`` global attributes."""
         partition = self.model.partition
         with partition.ranks.all_or_none():
-            write_restart(path, self.model.state() | self._host_copies(), self.time, self._setup, partition)
+            write_restart(
+                path, self.model.state() | self._host_copies(), self.time, self._setup, partition, more or {}
+            )
 
     def load(self, path: PathLike) -> None:
         """Continue from a restart file."""

@@ -3,7 +3,7 @@
 import math
 import re
 
-from bandmodule.io.units import factor
+from bandmodule.units import factor
 
 _WORD = (
     r"(?:[kcdm]?m|(?:kilo|centi|milli)?met(?:er|re)s?|ft|feet|s|Hz|rad|radians?|degrees?|percent)(?:\^?-?\d)?"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bandmodule.io.units import factor
+from bandmodule.units import factor
 from bandmodule_bmi.udunits import as_udunits
 from bandmodule_bmi.variables import DENSITY, VARIABLES
 

@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose
 
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.propagation.convolution import convolution_room, convolve, synthesis
-from bandmodule.runtime.compiling import compiled
-from bandmodule.runtime.lanes import WIDTH
+from bandmodule.runtime.compiling import WIDTH, compiled
 from tests.cells.fields import DIRECTIONS, propagating, run
 from tests.cells.stepping import random_ice
 

@@ -3,7 +3,7 @@ from math import pi
 import pytest
 
 from bandmodule.errors import InputError
-from bandmodule.io.units import convert
+from bandmodule.units import convert
 
 PER_DEGREE = "m2 s degree-1"
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bandmodule.cells.geometry import Vectors
-from bandmodule.runtime.compiling import Array, inlined
-from bandmodule.runtime.lanes import TINY, WIDTH, above_zero, add_to, get, larger, put, smaller, total, zero
+from bandmodule.runtime.compiling import WIDTH, Array, inlined
+from bandmodule.runtime.lanes import TINY, above_zero, add_to, get, larger, put, smaller, total, zero
 
 CALM = 1e-20  # m² s/rad; less is taken as none, so that the cells ahead of the waves cost nothing
 

@@ -8,8 +8,8 @@ from bandmodule.cells.directions import Directions, prefetch_group, read_group, 
 from bandmodule.cells.moments import DENSITY, EAST, NORTH, Field
 from bandmodule.cells.propagation.directions import rotate
 from bandmodule.cells.spectra import Spectra
-from bandmodule.runtime.compiling import Array, compiled, jit_without_allocation
-from bandmodule.runtime.lanes import WIDTH, get, put, zero, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, compiled, jit_without_allocation
+from bandmodule.runtime.lanes import get, put, zero, zero_lanes
 from bandmodule.runtime.partition import Cells, Partition
 
 

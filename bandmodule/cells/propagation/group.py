@@ -8,8 +8,8 @@ import numpy as np
 from bandmodule.cells.propagation.faces import CARRYING, IMPOSED
 from bandmodule.cells.propagation.patch import EVERYWHERE, Domain, Patch, distances_from
 from bandmodule.cells.propagation.travel import Bathymetry
-from bandmodule.runtime.compiling import Array, compiled, jit_without_allocation
-from bandmodule.runtime.lanes import WIDTH, get, total, zero, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, compiled, jit_without_allocation
+from bandmodule.runtime.lanes import get, total, zero, zero_lanes
 from bandmodule.runtime.partition import Cells, Route
 
 _MARGIN = 1.0  # of the reach; so far may the waves spread before the patch is made anew

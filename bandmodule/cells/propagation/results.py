@@ -12,8 +12,7 @@ from bandmodule.cells.propagation.frames import give_out
 from bandmodule.cells.propagation.group import Group
 from bandmodule.cells.propagation.patch import Domain
 from bandmodule.cells.spectra import Spectra
-from bandmodule.runtime.compiling import Array, jit_without_allocation
-from bandmodule.runtime.lanes import WIDTH
+from bandmodule.runtime.compiling import WIDTH, Array, jit_without_allocation
 from bandmodule.runtime.partition import Cells
 from bandmodule.runtime.threads import in_threads, pieces
 

@@ -13,8 +13,8 @@ from bandmodule.cells.propagation.metric import straightest_rotation
 from bandmodule.cells.propagation.neighbours import find_neighbours
 from bandmodule.cells.propagation.patch import Domain
 from bandmodule.errors import InputError
-from bandmodule.runtime.compiling import Array
-from bandmodule.runtime.lanes import WIDTH, in_lanes
+from bandmodule.runtime.compiling import WIDTH, Array
+from bandmodule.runtime.lanes import in_lanes
 from bandmodule.runtime.partition import Cells
 
 

@@ -15,8 +15,8 @@ from bandmodule.cells.propagation.metric import Metric
 from bandmodule.cells.propagation.neighbours import OUTSIDE
 from bandmodule.errors import InputError
 from bandmodule.physics.wave_speeds import Dispersion
-from bandmodule.runtime.compiling import Array
-from bandmodule.runtime.lanes import TINY, WIDTH
+from bandmodule.runtime.compiling import WIDTH, Array
+from bandmodule.runtime.lanes import TINY
 
 # Waves turn by at most this many bins in crossing a cell, so that one steep slope does not set every
 # sub-step. Wave models have the same kind of limit. A slope that reaches it is not resolved by the grid.

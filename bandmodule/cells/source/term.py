@@ -16,8 +16,8 @@ from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.rates import Rates, in_cell, look_up, loss_rate, scattering_rate, scattering_shape
-from bandmodule.runtime.compiling import Array, jit_without_allocation
-from bandmodule.runtime.lanes import WIDTH, get, unpack, zero
+from bandmodule.runtime.compiling import WIDTH, Array, jit_without_allocation
+from bandmodule.runtime.lanes import get, unpack, zero
 from bandmodule.runtime.threads import in_threads, pieces
 
 

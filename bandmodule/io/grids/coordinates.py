@@ -11,7 +11,6 @@ import numpy as np
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.grids.projections import find_projection
-from bandmodule.io.units import convert, factor
 from bandmodule.io.variables import (
     Variable,
     attribute,
@@ -22,6 +21,7 @@ from bandmodule.io.variables import (
     numbers,
     slice_at,
 )
+from bandmodule.units import convert, factor
 
 _NOT_SPACE = re.compile(r"(.*time.*|t|mt|record)", re.IGNORECASE)
 _IN_RADIANS = ("lonCell", "latCell", "lonVertex", "latVertex")  # MPAS, whose meshes may declare no units

@@ -17,7 +17,7 @@ _SEA_NAMES = (
     *("tmask", "mask_rho", "sea_mask", "seamask", "ocean_mask", "oceanmask", "wet", "wet_mask", "sea"),
     *("kmt", "mapsta", "sftof", "top_level", "mask"),
 )
-_LAND_NAMES = ("land_mask", "landmask", "lsm", "land", "is_land", "sftlf")
+_LAND_NAMES = ("land_mask", "landmask", "lsm", "land", "is_land", "sftlf", "slmsk")
 _EITHER_NAMES = ("land_sea_mask", "landsea_mask", "landseamask", "lsmask")
 # Fields that have a value wherever there is sea, with ice or without.
 _OF_THE_SEA_STANDARD = (
@@ -40,10 +40,18 @@ _OF_THE_SEA = (
 )
 _MEAN_OVER_SEA = re.compile(r"where sea\b(?![ _]ice)")
 _LAND_MEANING = re.compile(
-    r"(over_|is_)?(land|coast|coastal|coastline|lakes?|shore)(_mask|_point|_cell|_area|_pixel)?"
+    r"(over_|is_)?(land|coast|coastal|coastline|lakes?|shore|land_ice|ice_shelf|ice_sheet|glacier)"
+    r"(_mask|_point|_cell|_area|_pixel)?"
 )
 _OF_ICE = re.compile(r"\bice[ _-](extent |presence )?mask")
-_WORDS = {False: "land", True: "sea|ocean|water|wet"}
+# What a text may call a code. Those of the first group are not sea.
+_CODE_WORD = (
+    r"(?P<word>(?P<dry>land[ _-]ice|ice[ _-]shel\w+|land|coast\w*|lakes?|dry)"
+    r"|(?:open[ _-])?(?:sea[ _-]?ice|ice|sea|ocean|water|wet)|missing|pole)"
+)
+_CODE = r"(?<![\w.])(?P<code>-?\d+)(?:\.0*)?(?![\w.])"
+_LINK = r"\s*(?:=|:|is|for|if|on|over|means|-|\s)\s*\(?"
+BY_CELL_METHODS = "where the concentration, a mean over the sea, is fill"
 
 
 def _by_flags(variable: Variable, values: Floats) -> NDArray[np.bool_] | None:
@@ -60,19 +68,33 @@ def _by_flags(variable: Variable, values: Floats) -> NDArray[np.bool_] | None:
     return None
 
 
+def described_codes(variable: Variable) -> dict[int, bool]:
+    """The codes that text such as "0 = sea, 1 = land, 2 = ice" explains, and whether each is land."""
+    names = [name for name in variable.attributes if name not in ("missing_value", "_FillValue")]
+    text = "; ".join(f"{name} = {attribute(variable, name)}" for name in names).lower()
+    # In "0 land 1 sea" each number has a word on both sides; what comes first shows the order of the pairs.
+    orders = [
+        list(re.finditer(form, text)) for form in (_CODE + _LINK + _CODE_WORD, _CODE_WORD + _LINK + _CODE)
+    ]
+    pairs = min(filter(None, orders), key=lambda found: found[0].start(), default=[])
+    return {int(pair["code"]): bool(pair["dry"]) for pair in reversed(pairs)}
+
+
 def _declared_sense(variable: Variable) -> bool | None:
     """Whether a value that is not zero means sea, as far as the attributes say."""
     standard = attribute(variable, "standard_name")
     if standard in _SEA_STANDARD + _LAND_STANDARD:
         return standard in _SEA_STANDARD
-    text = "; ".join(f"{name} = {attribute(variable, name)}" for name in variable.attributes).lower()
-    link = r"\s*(?:=|:|is|for|if|on|over|means|-|\s)\s*\(?"
-    # In "0 land 1 sea" each digit has a word on both sides; what comes first shows the order of the pairs.
-    digit, word = r"(?<![\d.])([01])(?:\.0*)?(?![\d.])", f"({'|'.join(_WORDS.values())})"
-    pair = re.search(f"{digit}{link}{word}|{word}{link}{digit}", text)
-    if pair is None:
-        return None
-    return ((pair[1] or pair[4]) == "1") == ((pair[2] or pair[3]) != "land")
+    codes = described_codes(variable)
+    return next((is_land == (code == 0) for code, is_land in codes.items() if code in (0, 1)), None)
+
+
+def _further_codes(mask: Variable, values: Floats, field: Floats | None) -> dict[int, bool]:
+    """The codes other than 0 and 1 that a mask holds, and whether each is land, as far as that is known."""
+    codes = {code: is_land for code, is_land in described_codes(mask).items() if code not in (0, 1)}
+    if not codes and field is not None and (values == 2).any() and np.nanmax(values) == 2:
+        return {2: False} if (field[values == 2] > 0).mean() > 0.5 else {}  # GFS and UFS mark the ice so
+    return codes
 
 
 def _sense_from_fill(marked: NDArray[np.bool_], field: Floats | None) -> bool | None:
@@ -119,29 +141,35 @@ def sea_of(
         return sea & ~np.isnan(values)
     half = 50 if attribute(mask, "units") in ("%", "percent") else 0.5
     marked = np.abs(values) >= half  # WAVEWATCH III negates the sea points that ice has switched off
-    sense = _declared_sense(mask)
+    sense, filled = _declared_sense(mask), None if field is None else read(field)
+    codes = _further_codes(mask, np.round(values, 2), filled)
     if sense is None:
-        sense = _sense_from_fill(marked, None if field is None else read(field))
+        plain = ~np.isin(np.round(values, 2), list(codes))
+        sense = _sense_from_fill(marked[plain], None if filled is None else filled[plain])
     if sense is None and name not in _SEA_NAMES + _LAND_NAMES:
         return None
     if name in _SEA_NAMES if sense is None else sense:
-        return marked
-    return ~marked & (~np.isnan(values) | (np.nanmin(values, initial=np.inf) > 0))
+        sea = marked
+    else:
+        sea = ~marked & (~np.isnan(values) | (np.nanmin(values, initial=np.inf) > 0))
+    for code, is_land in codes.items():
+        sea[np.round(values, 2) == code] = not is_land
+    return sea
 
 
 def _by_fill(
     variables: Sequence[Variable], read: Callable[[Variable], Floats], field: Variable
 ) -> tuple[NDArray[np.bool_], str] | None:
     """Land where the file says, or shows, that the fill of ``field`` is land."""
-    filled = np.isnan(read(field))
-    if not filled.any():
+    values = read(field)
+    if not (filled := np.isnan(values)).any():
         return None
     for other in candidates(variables, _OF_THE_SEA_STANDARD, _OF_THE_SEA):
         absent = np.isnan(read(other))
         if absent.any() and not absent.all() and filled[absent].mean() > 0.9:  # so not masked under the ice
             return ~(filled & absent), f"where {other.name} and {field.name} are both fill"
-    if _MEAN_OVER_SEA.search(attribute(field, "cell_methods")) and not filled.all():
-        return ~filled, f"where {field.name}, a mean over the sea, is fill"
+    if _MEAN_OVER_SEA.search(attribute(field, "cell_methods")) and (values <= 0).any():
+        return ~filled, BY_CELL_METHODS  # without any zero, the fill may as well be the open water
     return None
 
 

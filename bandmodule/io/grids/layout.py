@@ -22,6 +22,7 @@ from bandmodule.io.grids.coordinates import (
     declared_angle,
     find_pair,
     gives_corners,
+    in_base_units,
     is_angle,
     space_dimensions,
     unit_length,
@@ -29,14 +30,16 @@ from bandmodule.io.grids.coordinates import (
 from bandmodule.io.grids.land import find_sea
 from bandmodule.io.grids.mesh import FileMesh, find_mesh
 from bandmodule.io.grids.products import centres_of_corners, check_axes_are_positions, nsidc_grid
-from bandmodule.io.grids.projections import Projection, find_projection, unproject
+from bandmodule.io.grids.projections import Projection, find_datum, find_projection, unproject
 from bandmodule.io.ice.names import CONCENTRATION
-from bandmodule.io.units import factor
-from bandmodule.io.variables import Variable, attribute, beside, is_numeric, slice_at
+from bandmodule.io.times import find_time
+from bandmodule.io.variables import Variable, attribute, beside, decoded, is_numeric, slice_at
 from bandmodule.runtime.files import PathLike
+from bandmodule.units import factor
 
 EVERY_ROW = slice(None)
 
+_MOORED = 20e3  # m; a buoy that stays this near one place is not adrift
 _MOST_CELLS = 50_000_000
 
 Pair = tuple[Variable, Variable]
@@ -139,13 +142,16 @@ def _from_mesh(found: FileMesh, projection: Projection | None) -> Grid:
     x, y, area = faces(mesh.node_x, mesh.node_y, found.spherical)
     degrees = (x, y) if found.spherical else (None, None)
     step = np.sqrt(area) + 0j
-    if projection is not None and not found.spherical:
+    projection = replace(projection, unit=found.unit) if projection and not found.spherical else None
+    if projection is not None:
         degrees = unproject(projection, x, y, found.unit)
         along_x = offsets(*degrees, *unproject(projection, x + 1, y, found.unit), True)
         nodes = unproject(projection, mesh.node_x, mesh.node_y, found.unit)
         step = np.sqrt(faces(*nodes, True)[2]) * along_x / abs(along_x)
     step_x, step_y = geometry.completed(step, 1j * step)
-    return Grid(x.shape, step_x, step_y, area > 0, x, y, degrees[0], degrees[1], mesh=mesh)
+    return Grid(
+        x.shape, step_x, step_y, area > 0, x, y, degrees[0], degrees[1], mesh=mesh, projection=projection
+    )
 
 
 def _positions(pair: Pair, dimensions: Sequence[str], spherical: bool) -> tuple[Floats, Floats]:
@@ -206,7 +212,8 @@ def _from_coordinates(variables: Sequence[Variable], like: Variable | None) -> L
     if degrees and _are_axes(degrees):
         x, y = _axis(degrees[0], True, 360.0), _axis(degrees[1], True)
         check_axes_are_positions(variables, degrees, like, x, y)
-        return Layout(graticule(x, y), dimensions, positions=f"the axes {names}")
+        grid = replace(graticule(x, y), projection=find_datum(variables, like))
+        return Layout(grid, dimensions, positions=f"the axes {names}")
     rotated = projection is not None and projection.rotated
     if degrees and gives_corners(degrees[0]) and len(dimensions) == 2:
         grid = from_positions(*centres_of_corners(*_positions(degrees, dimensions, True)), True)
@@ -225,6 +232,8 @@ def _from_coordinates(variables: Sequence[Variable], like: Variable | None) -> L
         lengths = all(factor(attribute(each, "units"), "m") for each in plane)
         if lengths or not (degrees or rotated or is_angle(plane[0])):
             grid = replace(grid, x=_axis(plane[0], False), y=_axis(plane[1], False))
+    if projection is not None:
+        grid = replace(grid, projection=replace(projection, unit=unit_length(plane[0]) if plane else 1.0))
     return Layout(grid, dimensions, positions=words)
 
 
@@ -232,7 +241,9 @@ def _from_name(like: Variable | None) -> Layout | None:
     if like is None or (named := nsidc_grid(like)) is None:
         return None
     projection, x, y = named
-    grid = replace(from_positions(*unproject(projection, *np.meshgrid(x, y)), True), x=x, y=y)
+    grid = replace(
+        from_positions(*unproject(projection, *np.meshgrid(x, y)), True), x=x, y=y, projection=projection
+    )
     land, quality = "", like.group.variables.get("quality_flag")
     if quality is not None and quality.dimensions == like.dimensions:
         # Ifremer's files do not describe this flag. Its lowest bit covers the 14 million km² of Antarctica.
@@ -240,6 +251,21 @@ def _from_name(like: Variable | None) -> Layout | None:
         land = "by the lowest bit of quality_flag"
     return Layout(
         grid, like.dimensions[-2:], None, "NSIDC's polar stereographic grid, which the file names", land
+    )
+
+
+def _from_repeated_position(variables: Sequence[Variable], like: Variable | None) -> Layout | None:
+    """A mooring, whose position is repeated for each time along a dimension of its own."""
+    pair = find_pair(variables, (LONGITUDE, LATITUDE), None)
+    time = None if like is None else find_time(variables, like, ())
+    if pair is None or time is None or any(each.size not in (1, time.times.size) for each in pair):
+        return None
+    x, y = (in_base_units(decoded(each).ravel(), each, True) for each in pair)
+    place = np.array([np.nanmedian(x)]), np.array([np.nanmedian(y)])
+    if not np.nanmax(np.abs(offsets(*place, x, y, True))) < _MOORED:
+        return None
+    return Layout(
+        from_positions(*place, True), (), positions=f"{pair[0].name} and {pair[1].name}, of one site"
     )
 
 
@@ -268,7 +294,11 @@ def find_layout(variables: Sequence[Variable], like: Variable | None) -> Layout 
     if found := find_mesh(variables):
         grid = _from_mesh(found, find_projection(variables, like))
         layout = Layout(grid, (found.face_dimension,), found.node_dimension, "the faces of its mesh")
-    elif structured := _from_coordinates(variables, like) or _from_name(like):
+    elif (
+        structured := _from_coordinates(variables, like)
+        or _from_name(like)
+        or _from_repeated_position(variables, like)
+    ):
         layout = structured
     else:
         return None

@@ -1,7 +1,7 @@
 """Unstructured meshes: UGRID, the layouts of FESOM, MPAS, ICON, WAVEWATCH III and neXtSIM, and CF corners."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,7 +81,8 @@ def _ugrid(variables: Sequence[Variable], topology: Variable) -> FileMesh:
     x, y = geographic or find_pair(nodes, (X, Y), None) or nodes[:2]
     spherical = bool(geographic) or is_angle(x) or "lon" in x.name.lower()
     table = by_name(variables, attribute(topology, "face_node_connectivity"), "the mesh")
-    return _assemble(table, x, y, spherical, attribute(topology, "face_dimension"))
+    found = _assemble(table, x, y, spherical, attribute(topology, "face_dimension"))
+    return replace(found, mesh=replace(found.mesh, name=topology.name))
 
 
 def _from_corners(variables: Sequence[Variable], x: Variable, y: Variable) -> FileMesh | None:

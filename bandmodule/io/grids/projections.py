@@ -14,7 +14,7 @@ import numpy as np
 
 from bandmodule.cells.geometry import Floats, offsets
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.variables import Group, Variable, attribute, numbers
+from bandmodule.io.variables import Group, Variable, attribute, numbers, with_name
 
 if TYPE_CHECKING:
     import pyproj
@@ -30,6 +30,7 @@ _PROJ_STRINGS = (
 )
 _WKT = ("crs_wkt", "spatial_ref")
 _CODES = ("epsg_code", "epsg", "proj_crs_code", "srid")
+_DEFINITIONS = ("grid_mapping_name", *_PROJ_STRINGS, *_WKT, *_CODES)
 _ERDDAP_PREFIX = "grid_mapping_"  # ERDDAP moves the attributes of the mapping to the file, under this prefix
 _SAME = (  # attributes that files write for one another; the first that is present stands for the others
     ("longitude_of_projection_origin", "longitude_of_central_meridian"),
@@ -46,7 +47,8 @@ class Projection:
     """The attributes that describe a file's projection."""
 
     source: str  # what holds them, for a message
-    attributes: Group
+    attributes: Group  # under the name of the variable that holds them, if one does
+    unit: float = 1.0  # m; the length of the unit in which the file stores x and y
 
     @property
     def name(self) -> str:
@@ -75,14 +77,23 @@ def find_projection(variables: Sequence[Variable], like: Variable | None = None)
             for key, value in owner.attributes.items()
         }
         source = repr(owner.name) if isinstance(owner, Variable) else "in the global attributes"
-        projection = Projection(source, Group("", described))
-        if projection.text(("grid_mapping_name", *_PROJ_STRINGS, *_WKT, *_CODES)):
+        projection = Projection(source, Group(owner.name if isinstance(owner, Variable) else "", described))
+        if projection.text(_DEFINITIONS):
             found.append(projection)
     geographic = re.compile(
         r"^(latitude_longitude|\+proj=(longlat|latlong)|geogcr?s|\D*4326$)", re.IGNORECASE
     )
-    plain = ("grid_mapping_name", *_PROJ_STRINGS, *_WKT, *_CODES)
-    return next((each for each in found if each.rotated or not geographic.match(each.text(plain))), None)
+    return next(
+        (each for each in found if each.rotated or not geographic.match(each.text(_DEFINITIONS))), None
+    )
+
+
+def find_datum(variables: Sequence[Variable], like: Variable | None) -> Projection | None:
+    """The mapping of a latitude-longitude grid, which only gives the shape of the Earth."""
+    if like is None or (own := with_name(variables, attribute(like, "grid_mapping"))) is None:
+        return None
+    datum = Projection(repr(own.name), Group(own.name, own.attributes))
+    return datum if datum.text(_DEFINITIONS) and find_projection([own]) is None else None
 
 
 def _polar_stereographic(given: dict[str, Any]) -> None:
@@ -203,6 +214,37 @@ def unproject(projection: Projection, x: Floats, y: Floats, unit: float = 1.0) -
     longitude, latitude = transformer.transform(x / own_unit, y / own_unit)
     known = np.isfinite(longitude) & np.isfinite(latitude)
     return np.where(known, longitude + meridian, np.nan), np.where(known, latitude, np.nan)
+
+
+def project(projection: Projection, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
+    """The reverse of `unproject`."""
+    transformer, own_unit, meridian = _transformer(projection, projection.unit)
+    x, y = transformer.transform(longitude - meridian, latitude, direction="INVERSE")
+    return x * own_unit, y * own_unit
+
+
+def cf_mapping(projection: Projection) -> dict[str, Any]:
+    """The attributes of a CF grid mapping for this projection, with x and y in metres."""
+    import pyproj
+
+    own = {key: value for key, value in projection.attributes.attributes.items() if not key.startswith("_")}
+    if projection.name in ("latitude_longitude", "rotated_latitude_longitude"):
+        return own
+    system = _system(projection, projection.unit)
+    if system.is_projected:
+        described: Any = system.to_json_dict() | {
+            "id": None
+        }  # in other units it is not the system of that code
+        for axis in described["coordinate_system"]["axis"]:
+            axis["unit"] = "metre"
+        if system.axis_info[0].unit_conversion_factor != 1:
+            system = pyproj.CRS.from_json_dict({key: value for key, value in described.items() if value})
+    mapping = {
+        key: value for key, value in system.to_cf().items() if str(value) not in ("unknown", "undefined")
+    }
+    if mapping.get("grid_mapping_name") == "polar_stereographic" and "standard_parallel" in mapping:
+        mapping["latitude_of_projection_origin"] = np.copysign(90.0, mapping["standard_parallel"])
+    return mapping
 
 
 def true_pole(projection: Projection | None) -> tuple[float, float] | None:

@@ -1,6 +1,8 @@
 """What files of ice leave unsaid, settled once, with the lines that tell the user what was assumed."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,15 +11,16 @@ import numpy as np
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
 from bandmodule.io.calendars import date_text, parse_date
+from bandmodule.io.datasets import VERSIONS
 from bandmodule.io.grids.layout import Layout
 from bandmodule.io.ice.fields import DETAILS
-from bandmodule.io.ice.fill import has_status, settle_fill
+from bandmodule.io.ice.fill import has_status, settle_fill, with_coded_land
 from bandmodule.io.ice.floe_sizes import FLOE_SIZE_KINDS, floe_size_kind
 from bandmodule.io.ice.histograms import Classes, classes_of
 from bandmodule.io.ice.names import CATEGORY_THICKNESS_KINDS, option, thickness_kind
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.survey import Survey, opened
-from bandmodule.io.ice.values import other_dimensions, read_field
+from bandmodule.io.ice.values import FLAGGED, as_fraction, other_dimensions, read_field
 from bandmodule.io.variables import attribute
 from bandmodule.physics.ice import DEFAULT_DIAMETER
 
@@ -33,17 +36,23 @@ class Details(NamedTuple):
     classes: Classes | None = None
 
 
-def with_land_from_fill(found: Survey, options: IceOptions) -> Layout:
-    """The files' layout, with any land that only the fill of the concentration shows."""
-    sources = found.sources.get("concentration")
+def with_land_from_gaps(found: Survey, options: IceOptions) -> Layout:
+    """The files' layout, with any land that only the fill or the codes of the concentration show."""
+    sources, layout = found.sources.get("concentration"), found.layout
     if not sources:
-        return found.layout
+        return layout
     samples: list[Floats] = []
+    codes: list[Floats] = []
     for number in np.unique(np.linspace(0, len(sources) - 1, _SAMPLED).astype(int)):
         with opened(sources[number]) as variable:
-            samples.extend(read_field(variable, found.layout, sources[number].place, options))
-            plain = not has_status(list(variable.group.variables.values()), found.layout)
-    return settle_fill(found.layout, np.array(samples), plain, options.fill_is_water, str(sources[0].path))
+            samples.extend(values := read_field(variable, layout, sources[number].place, options))
+            plain = not has_status(list(variable.group.variables.values()), layout)
+            with suppress(InputError), warnings.catch_warnings(action="ignore"):  # said when it is read
+                impossible = np.isnan(as_fraction(values, variable, options, "")) & (values != FLAGGED)
+                codes.extend(np.where(impossible, values, np.nan))
+    if codes:
+        layout = with_coded_land(layout, np.array(codes), variable)
+    return settle_fill(layout, np.array(samples), plain, options.fill_is_water, str(sources[0].path))
 
 
 def settle_meanings(found: Survey, options: IceOptions) -> tuple[IceOptions, list[str]]:
@@ -59,9 +68,8 @@ def settle_meanings(found: Survey, options: IceOptions) -> tuple[IceOptions, lis
             if key == "concentration" and options.concentration_units:
                 notes.append(f"{name}: in {options.concentration_units}, as given")
             elif not attribute(variable, "units"):
-                notes.append(
-                    f"{name}: no units, so taken as {'a fraction' if key == 'concentration' else 'metres'}"
-                )
+                taken = "percent" if variable.attributes.get("looks_like_percent") else "a fraction"
+                notes.append(f"{name}: no units, so taken as {taken if key == 'concentration' else 'metres'}")
             if key == "thickness" and not options.thickness_is:
                 kind, reason = thickness_kind(variable, str(sources[0].path))
                 options = replace(options, thickness_is=kind)
@@ -131,6 +139,8 @@ def held_records(found: Survey, options: IceOptions) -> Sequence[tuple[int, floa
     with opened(first) as variable:
         if other_dimensions(variable, found.layout.dimensions_of(variable) or (), list(first.place)):
             return None
+        if (versions := variable.group.variables.get(VERSIONS)) and versions.dimensions == (VERSIONS,):
+            return None  # the option has served to choose one of these, which are now read as one
     count = timeline.times.size if timeline else 1
     if options.ice_record >= count:
         raise InputError(f"{option('ice_record')} must be from 0 to {count - 1}, not {options.ice_record}")

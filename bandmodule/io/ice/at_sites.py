@@ -16,9 +16,13 @@ from bandmodule.io.calendars import date_text
 from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.grids.matching import cell_places, cells_at
 from bandmodule.io.ice.fields import DETAILS
+from bandmodule.io.ice.names import option
+from bandmodule.io.ice.on_grid import beyond_as_water
 from bandmodule.io.ice.options import TOTALS
 from bandmodule.io.ice.series import IceSeries
 from bandmodule.io.waves.sites import site_places, site_times
+
+_WATER = -2  # in place of a cell: open water beyond the grid of the ice
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +70,8 @@ class IceAtSites:
         if self.series.diameter_edges:
             more["area_shares"] = {"floe_class": len(self.series.diameter_edges) - 1}
         found = {name: np.full((cells.size, *sizes.values()), np.nan) for name, sizes in more.items()}
+        for name in found.keys() - {"normal"}:
+            found[name][flat_cells == _WATER] = 0
         inside = np.flatnonzero((flat_cells >= 0) & np.isfinite(flat_times))
         inside = inside[np.argsort(flat_times[inside], kind="stable")]
         moments, firsts = np.unique(flat_times[inside], return_index=True)
@@ -112,12 +118,18 @@ def _cells(series: IceSeries, efth: xr.DataArray) -> xr.DataArray:
     if not spherical and grid.longitude is not None:
         raise InputError("the ice has longitude and latitude, but the spectra only x and y")
     cells = cells_at(grid, x.values.ravel(), y.values.ravel(), spherical)
-    if (cells < 0).all():
+    cells[
+        beyond_as_water(
+            series, (cells < 0) & np.isfinite(y.values.ravel()), y.values.ravel() if spherical else None
+        )
+    ] = _WATER
+    if (cells == -1).all():
         raise InputError(
             f"the spectra, at {_extent(x.values, y.values)}, all lie outside the grid of the ice, at "
             f"{_extent(*cell_places(grid, spherical))}"
         )
-    _warn_of(cells < 0, "places of the spectra lie outside the grid of the ice")
+    advice = f" ({option('outside_is_water')} takes them as open water)"
+    _warn_of(cells == -1, "places of the spectra lie outside the grid of the ice", advice)
     return xr.DataArray(cells.reshape(x.shape), dims=x.dims)
 
 
@@ -141,9 +153,9 @@ def _times(series: IceSeries, efth: xr.DataArray) -> xr.DataArray:
     return times
 
 
-def _warn_of(lost: NDArray[np.bool_], what: str) -> None:
+def _warn_of(lost: NDArray[np.bool_], what: str, advice: str = "") -> None:
     if lost.any():
-        text = f"{lost.sum()} of {lost.size} {what}; they are flagged as missing"
+        text = f"{lost.sum()} of {lost.size} {what}; they are flagged as missing{advice}"
         warnings.warn(text, BandmoduleWarning, stacklevel=3)
 
 

@@ -11,6 +11,7 @@ from bandmodule.errors import InputError
 from bandmodule.io.ice.names import option
 from bandmodule.io.ice.options import TOTALS, IceOptions
 from bandmodule.physics.ice import ROUNDING, floe_thickness
+from bandmodule.physics.ice_inputs import EMPTY_CATEGORY, is_junk
 
 DETAILS = ("category_concentration", "category_thickness", "area_shares")  # read where a file has them
 
@@ -26,7 +27,7 @@ class IceFields(NamedTuple):
     area_shares: Floats | None = None  # [cell, class of floe size]; they add up to one
 
 
-def _total(values: Floats) -> Floats:
+def total_of_categories(values: Floats) -> Floats:
     """The sum over categories. Models leave an empty one as fill."""
     return np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
 
@@ -40,8 +41,13 @@ def _thickness(stored: Floats, areas: Floats, kind: str | None) -> Floats:
             f"the thickness has {len(stored)} categories, and needs the concentration of each; name "
             "that with " + option("concentration_variable")
         )
-    volumes = np.where(areas > 0, areas * stored, 0).sum(axis=0) if kind == "floe" else _total(stored)
-    return floe_thickness(volumes, _total(areas))
+    if len(areas) == len(stored) > 1:
+        junk = is_junk(areas, stored) & (total_of_categories(areas) > EMPTY_CATEGORY)
+        stored = np.where(junk, 0.0, stored)
+    volumes = (
+        np.where(areas > 0, areas * stored, 0).sum(axis=0) if kind == "floe" else total_of_categories(stored)
+    )
+    return floe_thickness(volumes, total_of_categories(areas))
 
 
 def _categories(areas: Floats, stored: Floats, kind: str | None, total: IceFields) -> tuple[Floats, Floats]:
@@ -49,7 +55,7 @@ def _categories(areas: Floats, stored: Floats, kind: str | None, total: IceField
 
     The totals come first. Where the categories do not add up to them, the first category has all the ice.
     """
-    areas = np.nan_to_num(areas.T)
+    areas = np.where(is_junk(areas, stored), 0.0, np.nan_to_num(areas)).T
     own = floe_thickness(stored.T, 1.0 if kind == "floe" else areas)
     if kind != "floe":  # the volume of a mere trace says nothing of its thickness
         own = np.where(own == 0, total.thickness[:, None], own)
@@ -80,7 +86,7 @@ def combine(
     """
     given = {key: getattr(options, key) for key in TOTALS}
     fields = {**read, **{key: np.full((1, sea.size), one) for key, one in given.items() if one is not None}}
-    concentration = np.where(sea, np.minimum(_total(fields["concentration"]), 1), np.nan)
+    concentration = np.where(sea, np.minimum(total_of_categories(fields["concentration"]), 1), np.nan)
     areas = read.get("concentration", fields["concentration"])
     thickness = _thickness(fields["thickness"], areas, options.thickness_is)
     if options.fill_is_water and "concentration" not in read:

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.io.ice.names import FLOE_DIAMETER, MEAN_FLOE_SIZES, option
-from bandmodule.io.units import factor
 from bandmodule.io.variables import Variable, attribute, is_numeric
 from bandmodule.physics.floe_sizes import largest_of_mean
 from bandmodule.table.table import Table
+from bandmodule.units import factor
 
 # kind: what it is in words. A mean is weighted by area.
 FLOE_SIZE_KINDS = {

@@ -8,9 +8,9 @@ import numpy as np
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.io.ice.names import HISTOGRAMS, class_dimension
-from bandmodule.io.units import convert
 from bandmodule.io.variables import Variable, attribute, decoded, named
 from bandmodule.physics.floe_sizes import checked_edges
+from bandmodule.units import convert
 
 # m; the edges of Icepack's classes of floe *radius* (icepack_fsd.F90). With 12 or 16 classes it uses the
 # first.

@@ -40,6 +40,16 @@ def matching_cells(own: Grid, grid: Grid, what: str, by_shape: bool = False) -> 
     return cells
 
 
+def beyond_as_water(
+    series: IceSeries, outside: NDArray[np.bool_], latitude: Floats | None
+) -> NDArray[np.bool_]:
+    """Those of the places ``outside`` the ice's grid that the user takes as water: none nearer its pole."""
+    own = series.grid.latitude
+    if own is None or latitude is None:
+        return outside & series.options.outside_is_water
+    return outside & series.options.outside_is_water & ~(abs(latitude) > max(np.nanmax(abs(own)), 85))
+
+
 class ThicknessOnGrid:
     """The thickness of files that have a grid and times of their own.
 

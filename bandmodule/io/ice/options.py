@@ -13,12 +13,12 @@ from bandmodule.io.ice.names import THICKNESS_KINDS
 from bandmodule.physics.ice import ROUNDING, THICKEST, WIDEST
 from bandmodule.settings import Section, choose
 
-CONCENTRATION_UNITS = {"fraction": "1", "percent": "%"}
+CONCENTRATION_UNITS = {"fraction": "1", "percent": "%", "per_mille": "0.001"}
 TOTALS = ("concentration", "thickness", "floe_diameter")
 # key: what it takes, and what it does
 FILE_OPTIONS = {
     "thickness_is": ("KIND", "floe (the floes' own thickness) or per_cell_area (ice volume per cell area)"),
-    "concentration_units": ("UNITS", "fraction or percent, in place of what the file declares"),
+    "concentration_units": ("UNITS", "fraction, percent or per_mille, in place of what the file declares"),
     "concentration_variable": ("NAME", "the variable of the concentration"),
     "thickness_variable": ("NAME", "the variable of the thickness"),
     "floe_diameter_variable": ("NAME", "the variable of the floe size"),
@@ -27,6 +27,8 @@ FILE_OPTIONS = {
     "ice_time": ("DATE", "take the ice of this one date throughout, as 2016-02-01T12:00"),
     "ice_record": ("N", "take this record, from 0, of an axis with no dates, or else of the times"),
     "fill_is_water": ("", "a concentration that is fill means open water, and not missing"),
+    "fill_pole_hole": ("", "give the hole that satellites leave at the North Pole the ice round it"),
+    "outside_is_water": ("", "sea beyond the grid of the ice is open water, and not missing"),
 }
 _CHOICES = {
     "floe_diameter_is": tuple(FLOE_SIZE_KINDS),
@@ -51,6 +53,8 @@ class IceOptions:
     concentration_units: str | None = None  # a key of CONCENTRATION_UNITS
     thickness_is: str | None = None  # one of THICKNESS_KINDS
     fill_is_water: bool = False
+    fill_pole_hole: bool = False
+    outside_is_water: bool = False
     ice_grid: Path | None = None  # the file that has the coordinates, if these have none
     ice_time: str | None = None  # a date in the files' calendar; the ice of this moment is used throughout
     ice_record: int | None = None  # from 0
@@ -99,7 +103,8 @@ def options_of(forcing: Section) -> IceOptions:
     given: dict[str, Any] = {key: forcing.number(key) for key in TOTALS if key in forcing}
     given |= {key: forcing.text(key) for key in FILE_OPTIONS if key in forcing and key.endswith("_variable")}
     given |= {key: forcing.values.get(key) for key in (*_CHOICES, "ice_time", "ice_record")}
-    given |= {"ice_grid": forcing.path("ice_grid"), "fill_is_water": forcing.flag("fill_is_water", False)}
+    given |= {key: forcing.flag(key, False) for key, (takes, _) in FILE_OPTIONS.items() if not takes}
+    given["ice_grid"] = forcing.path("ice_grid")
     try:
         return checked_options(given, {key: key for key in FILE_OPTIONS})
     except InputError as error:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import InputError
+from bandmodule.io.geotiff import lone_band
 from bandmodule.io.grids.coordinates import space_dimensions
 from bandmodule.io.grids.layout import Layout, find_layout, read_layout, with_land
 from bandmodule.io.ice.floe_sizes import by_description
@@ -22,7 +23,7 @@ from bandmodule.io.ice.names import (
 )
 from bandmodule.io.ice.options import TOTALS, IceOptions
 from bandmodule.io.times import find_time
-from bandmodule.io.variables import Variable, by_name, is_numeric, named
+from bandmodule.io.variables import Variable, attribute, by_name, is_numeric, named
 
 
 def _categories_beside(variables: Sequence[Variable], total: Variable) -> dict[str, Variable]:
@@ -53,6 +54,9 @@ def find_ice(variables: Sequence[Variable], options: IceOptions, source: str) ->
             raise InputError(f"{source}: {variable.name} holds no numbers")
         if variable is not None:
             found[quantity.key] = variable
+    if not found and (band := lone_band(variables)):
+        thick = options.concentration is not None or "thick" in attribute(band, "long_name").lower()
+        found["thickness" if thick else "concentration"] = band
     if "thickness" in found and options.concentration_variable is None:
         for areas in named(variables, CATEGORY_AREAS)[:1]:  # each category's thickness counts by its area
             if areas.dimensions == found["thickness"].dimensions:

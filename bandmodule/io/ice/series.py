@@ -18,12 +18,14 @@ from bandmodule.io.ice.assumptions import (
     held_records,
     settle_meanings,
     summary_of,
-    with_land_from_fill,
+    with_land_from_gaps,
 )
-from bandmodule.io.ice.fields import IceFields, blend, combine
+from bandmodule.io.ice.fields import IceFields, blend, combine, total_of_categories
+from bandmodule.io.ice.fill import pole_hole
 from bandmodule.io.ice.floe_sizes import largest_diameter
 from bandmodule.io.ice.histograms import area_shares, classes_of
-from bandmodule.io.ice.options import IceOptions
+from bandmodule.io.ice.names import option
+from bandmodule.io.ice.options import TOTALS, IceOptions
 from bandmodule.io.ice.survey import Source, opened, survey
 from bandmodule.io.ice.values import as_fraction, as_metres, read_field
 from bandmodule.io.timeline import Timeline
@@ -74,9 +76,23 @@ class IceSeries:
         return self.timeline is not None and self.timeline.times.size > 1
 
     @property
+    def has_pole_hole(self) -> bool:
+        """Whether the first record leaves a hole in the ice at the North Pole."""
+        if not self.sources.get("concentration"):
+            return False
+        with warnings.catch_warnings(action="ignore"):
+            return bool(pole_hole(self.grid, total_of_categories(self._concentration(self.held[0][0]))))
+
+    @property
     def cells(self) -> slice:
         """Those of the grid whose ice `at` gives."""
         return self.layout.cells_in(self.rows)
+
+    def files_of_records(self) -> list[set[Path]]:
+        return [
+            {each.path for each in record}
+            for record in zip(*filter(None, self.sources.values()), strict=False)
+        ]
 
     def around(self, cells: NDArray[np.int64]) -> "IceSeries":
         """The same ice, but only of the rows that hold these cells of its grid."""
@@ -89,13 +105,25 @@ class IceSeries:
         options = replace(self.options, thickness=1.0, thickness_is="floe")
         return replace(self, options=options, sources=sources, details=Details(), _kept={})
 
-    def _read(self, key: str, number: int) -> Floats:
-        source = self.sources[key][number]
+    def _concentration(self, number: int) -> Floats:
+        """The whole map, which alone tells fractions from percentages, and shows the pole's hole."""
+        source = self.sources["concentration"][number]
         with opened(source) as variable:
-            if key == "concentration":  # only the whole map tells fractions from percentages and codes
-                whole = read_field(variable, self.layout, source.place, self.options)
-                return as_fraction(whole, variable, self.options, str(source.path))[:, self.cells].copy()
-            values = read_field(variable, self.layout, source.place, self.options, self.rows)
+            stored = read_field(variable, self.layout, source.place, self.options)
+            values = as_fraction(stored, variable, self.options, str(source.path))
+        gap = pole_hole(self.grid, total_of_categories(values))
+        if self.options.fill_is_water:
+            values = np.where(np.isnan(stored) & (True if gap is None else ~gap[0]), 0.0, values)
+        if gap and self.options.fill_pole_hole:
+            values[:, gap[0]] = np.nan_to_num(values[:, gap[1]]).mean(axis=1, keepdims=True)
+        return values
+
+    def _read(self, key: str, number: int) -> Floats:
+        if key == "concentration":
+            return self._concentration(number)[:, self.cells].copy()
+        source, rows = self.sources[key][number], EVERY_ROW if self._fills(key) else self.rows
+        with opened(source) as variable:
+            values = read_field(variable, self.layout, source.place, self.options, rows)
             if key == "category_concentration":
                 return as_fraction(values, variable, self.options, str(source.path))
             if key == "area_shares":
@@ -108,7 +136,14 @@ class IceSeries:
             metres = as_metres(values, variable)
             if key == "floe_diameter" and len(metres) > 1:
                 raise InputError(f"{variable.name} has {len(metres)} floe sizes in each cell, and not one")
+        if self._fills(key):
+            if gap := pole_hole(self.grid, np.where(np.isnan(metres[0]), np.nan, 1.0)):
+                metres[:, gap[0]] = metres[:, gap[1]].mean(axis=1, keepdims=True)
+            return metres[:, self.cells]
         return metres
+
+    def _fills(self, key: str) -> bool:
+        return self.options.fill_pole_hole and key in TOTALS
 
     def _combined(self, read: dict[str, Floats]) -> IceFields:
         kind, shares = self.options.floe_diameter_is or "largest", read.get("area_shares")
@@ -118,6 +153,10 @@ class IceSeries:
             read["floe_diameter"] = largest_diameter(read["floe_diameter"], kind, self.table)
         ice = combine(read, self.grid.sea[self.cells], self.options, self.details.category_kind)
         return ice._replace(area_shares=shares)
+
+    def record(self, number: int) -> IceFields:
+        """The ice of one record, counted in order of time; ice that does not change has only the first."""
+        return self._record(number) if self.changes else self.at(0.0)
 
     def _record(self, number: int) -> IceFields:
         if number not in self._kept:
@@ -167,7 +206,7 @@ def read_ice(
     """
     found = survey(files, options or IceOptions())
     options, notes = settle_meanings(found, options or IceOptions())
-    layout = with_land_from_fill(found, options)
+    layout = with_land_from_gaps(found, options)
     held, sources = held_records(found, options), dict(found.sources)
     details, more = find_details(found, options)
     notes += more
@@ -191,4 +230,7 @@ def read_ice(
         details,
     )
     replace(series, rows=slice(1), _kept={})._record(series.held[0][0])  # so that a flaw shows at once
+    if series.has_pole_hole:
+        offer = f"the hole at the pole is missing; {option('fill_pole_hole')} gives it the ice round it"
+        return replace(series, assumptions=(*series.assumptions, offer))
     return series

@@ -13,11 +13,11 @@ from bandmodule.io.flags import flags_in
 from bandmodule.io.grids.layout import EVERY_ROW, Layout
 from bandmodule.io.ice.names import category_dimension, class_dimension, option
 from bandmodule.io.ice.options import CONCENTRATION_UNITS, IceOptions
-from bandmodule.io.units import convert, factor
 from bandmodule.io.variables import Variable, attribute, decoded, in_order, numbers, packing
 from bandmodule.physics.ice import ROUNDING
+from bandmodule.units import convert, factor
 
-_CODE = -1e9  # stands for a flag, which unlike fill is never open water
+FLAGGED = -1e9  # stands for a flag, which unlike fill is never open water
 _MOST_CODES = 10  # distinct values; more than this beyond the valid range are measures
 _NSIDC_CODES = (2.505, 2.555)  # 251 to 255 in hundredths
 _NO_FRACTION = 1.5  # a model may overshoot 1, but not by this much
@@ -73,7 +73,7 @@ def read_field(
     values = in_order(decoded(variable, {**index, **part}), variable, [*categories, *space])
     if variable.dtype.kind in "iu":  # packing moves a zero by up to half its step
         values[np.abs(values) < abs(packing(variable)[0]) / 2] = 0
-    values[(flags_in(variable, values) >= 0) & (np.abs(values) > 0)] = _CODE
+    values[(flags_in(variable, values) >= 0) & (np.abs(values) > 0)] = FLAGGED
     on_cells = [layout.on_cells(each, space) for each in values.reshape(-1, *values.shape[len(categories) :])]
     cells = layout.cells_in(rows)
     return np.where(layout.grid.sea[cells], np.array(on_cells)[:, cells if at_nodes else slice(None)], np.nan)
@@ -117,7 +117,7 @@ def _doubt_percent(most: float, variable: Variable, options: IceOptions, source:
 
 def as_fraction(values: Floats, variable: Variable, options: IceOptions, source: str) -> Floats:
     """A concentration from `read_field` as a fraction, with NaN for codes and impossible values."""
-    declared = attribute(variable, "units")
+    declared = attribute(variable, "units") or "%" * bool(variable.attributes.get("looks_like_percent"))
     units = CONCENTRATION_UNITS[options.concentration_units] if options.concentration_units else declared
     scale = factor(units or "1", "1")
     if scale is None:
@@ -128,7 +128,7 @@ def as_fraction(values: Floats, variable: Variable, options: IceOptions, source:
     beyond = values > _NO_FRACTION
     says_percent = re.search("%|percent", attribute(variable, "long_name").lower())
     if factor(declared or "1", "1") == 1 and not says_percent and _are_codes(values, beyond, variable):
-        values = np.where(beyond, _CODE, values)
+        values = np.where(beyond, FLAGGED, values)
     in_percent = values[beyond & (values > 0) & (values <= 100 + ROUNDING)]
     if scale == 1 and in_percent.size and not _are_codes(values, beyond, variable):
         raise InputError(
@@ -137,10 +137,17 @@ def as_fraction(values: Floats, variable: Variable, options: IceOptions, source:
             + option("concentration_units", "percent")
         )
     fraction = values * scale
+    possible, impossible = (fraction > 0) & (fraction <= 1 + ROUNDING), fraction > _NO_FRACTION
+    if impossible.sum() > 2 and np.unique(values[impossible]).size > max(np.unique(values[possible]).size, 2):
+        raise InputError(
+            f"{variable.name} reaches {values[impossible].max():g}, and most of its values are no "
+            "concentration; if a full cover is 1,000, say so with "
+            f"{option('concentration_units', 'per_mille')}"
+        )
     fraction = np.where((fraction >= -ROUNDING) & (fraction <= 1 + ROUNDING), fraction.clip(0, 1), np.nan)
     if scale < 1:
         _doubt_percent(np.nanmax(fraction, initial=0) / scale, variable, options, source)
-    return np.where(np.isnan(values), 0.0, fraction) if options.fill_is_water else fraction
+    return fraction
 
 
 def as_metres(values: Floats, variable: Variable) -> Floats:
@@ -154,5 +161,5 @@ def as_metres(values: Floats, variable: Variable) -> Floats:
         ):
             values = np.where(beyond, np.nan, values)
     return convert(
-        np.where(values == _CODE, np.nan, values), attribute(variable, "units"), "m", variable.name
+        np.where(values == FLAGGED, np.nan, values), attribute(variable, "units"), "m", variable.name
     )

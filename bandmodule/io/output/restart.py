@@ -1,7 +1,8 @@
 """Restart files: the clock and the stepping core's state, beside the set-up that they belong to.
 
 A file holds the whole grid, in its own order, however many ranks wrote it. Version 2 added the outputs and
-the forms of ice that version 1 lacks, and ``wave_frames``. Whatever a file lacks is left as the run has it.
+the forms of ice that version 1 lacks, and ``wave_frames``. Version 3 added the date, which only a run knows.
+Whatever a file lacks is left as the run has it.
 """
 
 import math
@@ -9,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
@@ -20,17 +21,18 @@ from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.blocks import block_sizes
+from bandmodule.io.calendars import Clock, calendar_named
 from bandmodule.physics.ice_inputs import IceForm
 from bandmodule.runtime.files import PathLike, replacing
 from bandmodule.runtime.netcdf import create_netcdf, open_netcdf
 from bandmodule.runtime.partition import Cells, Partition, Ranks, Route
 from bandmodule.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _FORMAT = "bandmodule restart"
 _CHUNK = 1 << 17  # values under one checksum
-_ROUNDING = 1e-9  # of the largest value: another machine may project the same grid a little differently
+_ROUNDING = 1e-7  # of the largest value: another machine may project the same grid a little differently
 
 _BLOCK = 1 << 22  # values that are moved at a time
 _LABELS_OF_VERSION_1 = {"floe_sizes": "largest", "categories": "none"}
@@ -78,6 +80,27 @@ class Setup:
         }
 
 
+class Dated(NamedTuple):
+    """When a restart is valid."""
+
+    clock: Clock  # of the run that wrote it
+    date: float  # s since 1970
+
+
+def date_attributes(clock: Clock, time: float) -> dict[str, Any]:
+    """What dates a restart that is written when a run's clock reads ``time`` (s)."""
+    return {"date": clock.text(time), "clock_start": clock.start, "calendar": clock.calendar}
+
+
+def restart_date(path: PathLike) -> Dated | None:
+    """None for the restart of a host, or of a release that kept no date."""
+    with open_netcdf(path) as file:
+        if "clock_start" not in file.ncattrs():
+            return None
+        clock = Clock(float(file.clock_start), calendar_named(file.calendar))
+        return Dated(clock, clock.date(float(file["time"][...])))
+
+
 def _create(
     group: netCDF4.Group, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]
 ) -> netCDF4.Variable:
@@ -117,8 +140,13 @@ def _start_file(file: netCDF4.Dataset, time: float, setup: Setup) -> netCDF4.Gro
     return file.createGroup("state")
 
 
-def write_restart(path: PathLike, state: State, time: float, setup: Setup, partition: Partition) -> None:
-    """Write the ``state`` of every rank at ``time`` (s); an older file stays whole until this one is."""
+def write_restart(
+    path: PathLike, state: State, time: float, setup: Setup, partition: Partition, more: Mapping[str, Any]
+) -> None:
+    """Write every rank's ``state`` at ``time`` (s), with ``more`` global attributes.
+
+    An older file stays whole until this one is.
+    """
     ranks, first = partition.ranks, partition.ranks.rank == 0
     own = partition.cells[state.get("wave_cells", partition.cells[:0])]
     wave_cells = np.sort(ranks.join(own))
@@ -130,6 +158,7 @@ def write_restart(path: PathLike, state: State, time: float, setup: Setup, parti
                     create_netcdf(stack.enter_context(replacing(path)), "w", name=path)
                 )
                 group = _start_file(file, time, setup)
+                file.setncatts(more)
         for name, values in state.items():
             rows, count = partition.cells, setup.grid.size
             if name in _OF_WAVE_CELLS:
@@ -165,14 +194,13 @@ def _check_format(file: netCDF4.Dataset, path: PathLike) -> None:
         )
 
 
-def _new_land(file: netCDF4.Dataset, setup: Setup) -> int:
-    """How many of the sea cells of a file of version 1 are land now, if its sea differs in no other way.
+def _recoded_cells(file: netCDF4.Dataset, setup: Setup) -> int:
+    """How many cells have changed between land and sea since an earlier release wrote the file.
 
-    The release that wrote it took some land, such as fill or a packed mask, for sea with missing ice.
+    Those took some land, such as a code or a packed mask, for sea with missing ice, and some sea for land.
     """
     stored, sea = file["setup"]["sea_mask"][:] != 0, setup.grid.sea
-    comparable = file.format_version == 1 and stored.shape == sea.shape and stored[sea].all()
-    return int((stored & ~sea).sum()) if comparable else 0
+    return int((stored != sea).sum()) if file.format_version < 3 and stored.shape == sea.shape else 0
 
 
 def _difference(file: netCDF4.Dataset, like: State, setup: Setup) -> str | None:
@@ -183,8 +211,14 @@ def _difference(file: netCDF4.Dataset, like: State, setup: Setup) -> str | None:
             return f"its {name.replace('_', ' ')} is {labels[name]}, not {label}"
     for name, values in setup.arrays.items():
         stored = file["setup"][name]
-        if name == "sea_mask" and _new_land(file, setup):
+        if name == "sea_mask" and _recoded_cells(file, setup):
             continue
+        if (
+            file.format_version < 3
+            and name in ("grid_x", "grid_y")
+            and stored.shape == (setup.grid.size,) != values.shape
+        ):
+            continue  # a projection in GRIB was known only by its longitudes and latitudes
         slack = _ROUNDING * np.nanmax(np.abs(values), initial=0)
         if stored.shape != values.shape or not np.allclose(stored[:], values, 0, slack, equal_nan=True):
             return f"it differs in its {name.replace('_', ' ')}"
@@ -236,8 +270,8 @@ def read_restart(
             _check_format(file, path)
             if difference := _difference(file, like, setup):
                 raise InputError(f"the restart file {path} is of another run than this: {difference}")
-            if (count := _new_land(file, setup)) and partition.ranks.rank == 0:
-                text = f"{count} cells that are sea in the restart file {path} are now read as land"
+            if (count := _recoded_cells(file, setup)) and partition.ranks.rank == 0:
+                text = f"{count} cells of the restart file {path} have changed between sea and land"
                 warnings.warn(text, BandmoduleWarning, stacklevel=2)
             return _read_state(file, like, setup, partition), float(file["time"][...])
         except InputError:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from bandmodule.errors import InputError
 from bandmodule.io.blocks import block_sizes
-from bandmodule.io.cf import attributes, check_names_are_free
+from bandmodule.io.cf import attributes, check_names_are_free, is_grid_mapping
 from bandmodule.runtime.files import PathLike, replacing
 from bandmodule.runtime.netcdf import create_netcdf
 from bandmodule.version import __version__
@@ -59,7 +59,12 @@ class Writer:
         if self.file.disk_format == "HDF5":
             variable.set_var_chunk_cache(size=_CACHE)
         variable.setncatts(attributes(name) | more)
-        places = self.coordinates.coords.items()
+        for key, at in self.coordinates.variables.items():
+            if is_grid_mapping(at.attrs) and set(dims) - {"time"}:
+                variable.grid_mapping = key
+            elif at.attrs.get("face_dimension") in dims:
+                variable.setncatts({"mesh": key, "location": "face"})
+        places = [(key, at) for key, at in self.coordinates.coords.items() if not is_grid_mapping(at.attrs)]
         if labels := [str(key) for key, at in places if key not in at.dims and set(at.dims) <= set(dims)]:
             variable.coordinates = " ".join(labels)
 
@@ -85,7 +90,7 @@ def described(coordinates: xr.Dataset) -> xr.Dataset:
     for name, variable in copy.variables.items():
         if not str(name).endswith("_bounds"):
             variable.attrs = attributes(str(name)) | variable.attrs
-        variable.encoding = {"_FillValue": None}
+        variable.encoding = {"_FillValue": variable.attrs.pop("_FillValue", None)}
         first = variable.values.flat[0] if variable.size else None
         if variable.dtype.kind == "M" or hasattr(first, "calendar"):
             calendar = getattr(first, "calendar", "standard")

@@ -11,13 +11,20 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.bins import CONVENTIONS, Bins, make_bins
 from bandmodule.errors import BandmoduleWarning
-from bandmodule.io.cf import DIRECTION_NAMES
-from bandmodule.io.units import convert
+from bandmodule.units import convert
 
 WIDTH_ATTRIBUTES = {"long_name": "width of the frequency bin", "units": "Hz"}
 
 # WWM gives its axes these units, and wavespectra's reader leaves them on the axes that it converts.
 _WWM_FREQUENCIES, _WWM_DIRECTIONS = "list of wave frequencies", "list of wave directions"
+_ABOUT_DIRECTIONS = "^(standard_name|long_name|units|comment|description)$|convention"
+_CARTESIAN = (
+    r"(?<!not )(cartesian|mathematical|trigonometric)|(anti|counter) ?clockwise from (the )?(east|x|positive)"
+)
+_BEARINGS = {
+    "coming_from": r"from direction|direction from(?! (true )?north)|coming from|comes? from",
+    "going_to": r"\bto direction|direction to\b|going to|towards? which|oceanographic convention",
+}
 _TILING = 1.25  # at the median, true widths are within this factor of the gaps between bins. Our choice
 
 
@@ -58,30 +65,40 @@ def bins_of(efth: xr.DataArray, convention: str = "coming_from") -> Bins:
 
 
 def stated_convention(
-    described: Mapping[Any, Any], name: Hashable = None, density_units: object = ""
+    described: Mapping[Any, Any],
+    of_file: Mapping[Any, Any] | None = None,
+    name: Hashable = None,
+    density_units: object = "",
 ) -> str | None:
-    """The convention that directions state in their standard name, or failing that their long name.
+    """The convention that directions state, in their own attributes or in their file's.
 
-    wavespectra turns WAVEWATCH III's directions to coming-from, and its densities to per degree, but
-    leaves the old attributes on the axis, which it renames ``dir``. Those are not believed.
+    SWAN says "cartesian" for the whole file, and then gives its directions the standard name of going-to.
+    wavespectra turns WAVEWATCH III's directions to coming-from, and its densities to per degree, but leaves
+    the old attributes on the axis, which it renames ``dir``. Those are not believed.
 
     Parameters
     ----------
     described, name
         The attributes and the name of the directions.
+    of_file
+        The global attributes.
     density_units
-        The units of the spectra.
+        The units of the spectra, if the directions are their axis.
     """
     if name == "dir" and "globwave_name" in described and "rad" not in str(density_units).lower():
         return "coming_from"
-    if str(described.get("units")) == _WWM_DIRECTIONS:
+    said = [
+        (key, value) for key, value in described.items() if re.search(_ABOUT_DIRECTIONS, str(key).lower())
+    ]
+    said += [
+        (key, value) for key, value in (of_file or {}).items() if re.search("dir.*conv", str(key).lower())
+    ]
+    said.sort(key=lambda pair: (pair[0] != "standard_name", pair[0] != "long_name"))
+    texts = [re.sub(r"[\s_-]+", " ", str(value).lower()) for _, value in said]
+    if any(re.search(_CARTESIAN, text) for text in texts) or str(described.get("units")) == _WWM_DIRECTIONS:
         return "cartesian"
-    for key in ("standard_name", "long_name"):
-        text = re.sub(r"[\s-]+", "_", str(described.get(key, "")).strip().lower())
-        for convention, standard in DIRECTION_NAMES.items():
-            if standard.removeprefix("sea_surface_") in text or convention in text:
-                return convention
-    return None
+    found = (name for text in texts for name, words in _BEARINGS.items() if re.search(words, text))
+    return next(found, None)
 
 
 def standard_axes(bins: Bins) -> tuple[dict[str, NDArray[np.float64]], NDArray[np.int64], NDArray[np.int64]]:

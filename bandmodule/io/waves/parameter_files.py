@@ -1,5 +1,6 @@
 """Files of gridded wave height, period and direction: which variables to use, and where each record is."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.datasets import open_variables
 from bandmodule.io.grids.coordinates import fingerprint
 from bandmodule.io.grids.layout import Layout, find_layout
@@ -29,13 +30,16 @@ from bandmodule.io.waves.parameter_names import (
     TOTAL,
     WIND_SEA,
     Meaning,
+    is_of_waves,
     meaning_of,
+    parts_of,
 )
 from bandmodule.io.waves.parameter_values import WaveOptions, read_parameter, turn_to_true_north
 
 QUANTITIES = ("height", "period", "direction", "spread")
 
 Key = tuple[str, str]  # a wave system, and one of QUANTITIES
+_Part = tuple[Variable, Meaning, dict[str, int]]  # as `parts_of` gives it
 
 
 class _Source(NamedTuple):
@@ -47,13 +51,13 @@ class _Source(NamedTuple):
     record: Record
 
 
-def _find(variables: Sequence[Variable], options: WaveOptions) -> dict[Key, tuple[Variable, Meaning]]:
+def _find(variables: Sequence[Variable], options: WaveOptions) -> dict[Key, _Part]:
     """The preferred variable of each quantity that a file has."""
-    found: dict[Key, tuple[Variable, Meaning]] = {}
-    known = [(each, meaning) for each in variables if (meaning := meaning_of(each))]
-    for each, meaning in sorted(known, key=lambda pair: pair[1].preference):
+    found: dict[Key, _Part] = {}
+    known = [(each, *part) for each in variables for part in parts_of(each)]
+    for each, meaning, place in sorted(known, key=lambda part: part[1].preference):
         if meaning.system != TOTAL or meaning.quantity not in options.variables:
-            found.setdefault((meaning.system, meaning.quantity), (each, meaning))
+            found.setdefault((meaning.system, meaning.quantity), (each, meaning, place))
     for quantity, name in options.variables.items():
         for each in (each for each in variables if name.strip("/") in (each.name, full_name(each))):
             own = meaning_of(each)
@@ -63,9 +67,9 @@ def _find(variables: Sequence[Variable], options: WaveOptions) -> dict[Key, tupl
                     f"{name} does not say which period it is; give forcing.waves_period_is: "
                     '"peak", "tm10", "tm01" or "tm02"'
                 )
-            found[TOTAL, quantity] = each, Meaning(TOTAL, "peak" if kind == "period" else kind)
+            found[TOTAL, quantity] = each, Meaning(TOTAL, "peak" if kind == "period" else kind), {}
     if options.period_is and (TOTAL, "period") in found:
-        found[TOTAL, "period"] = found[TOTAL, "period"][0], Meaning(TOTAL, options.period_is)
+        found[TOTAL, "period"] = found[TOTAL, "period"][0], Meaning(TOTAL, options.period_is), {}
     return found
 
 
@@ -91,6 +95,24 @@ def _choose(keys: Sequence[Key], options: WaveOptions) -> list[Key]:
     return chosen
 
 
+def _warn_of_unread_partitions(
+    found: Mapping[Key, Sequence[_Source]], chosen: Sequence[Key], options: WaveOptions
+) -> None:
+    """A partition's height alone is a usual summary. With a period or direction it was meant to be read."""
+    if not options.partitions or options.variables or options.direction is not None:
+        return
+    read = {system for system, _ in chosen}
+    for system in (WIND_SEA, *SWELLS, *[SWELL] * read.isdisjoint(SWELLS)):
+        lacking = [quantity for quantity in QUANTITIES[:3] if (system, quantity) not in found]
+        if len(lacking) == 1 and lacking != ["height"]:
+            first = found[system, "height"][0]
+            text = (
+                f"{first.path}: the {system} of {first.variable} has no {lacking[0]}, so it is not told from "
+                "the whole sea, whose period and direction it takes"
+            )
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
+
+
 def _refuse_as_incomplete(keys: Sequence[Key], path: Path, options: WaveOptions) -> InputError:
     lacking = next(quantity for quantity in QUANTITIES if (TOTAL, quantity) not in keys)
     with open_variables(path) as variables:
@@ -113,13 +135,26 @@ def _space(layout: Layout, variable: Variable) -> tuple[str, ...]:
     return space
 
 
-def _survey(files: Sequence[Path], options: WaveOptions) -> tuple[Layout | None, dict[Key, list[_Source]]]:
-    """The files' one grid, and the records of every quantity that they hold."""
+def _with_heights(records: list[Record], height: _Part, layout: Layout, options: WaveOptions) -> list[Record]:
+    """A mooring's records less those without waves, which are of its other instruments or of a failure."""
+    variable, meaning, place = height
+    times = list(records[0].place)
+    values = read_parameter(variable, meaning, [*times, *layout.dimensions], place, options)
+    known = np.isfinite(values).reshape([variable.sizes[name] for name in times])
+    return [each for each in records if known[tuple(each.place.values())]]
+
+
+def _survey(
+    files: Sequence[Path], options: WaveOptions
+) -> tuple[Layout | None, dict[Key, list[_Source]], list[str]]:
+    """The files' one grid, the records of every quantity that they hold, and all their fields of waves."""
     layout, checked = None, set()
+    names: dict[str, None] = {}
     sources: dict[Key, list[_Source]] = {}
     for path in files:
         with open_variables(path) as variables:
             found = _find(variables, options)
+            names |= dict.fromkeys(full_name(each) for each in variables if is_of_waves(each))
             if not found:
                 continue
             like = found.get((TOTAL, "height"), next(iter(found.values())))[0]
@@ -133,15 +168,19 @@ def _survey(files: Sequence[Path], options: WaveOptions) -> tuple[Layout | None,
                 layout = layout or own
             assert layout is not None
             records: dict[tuple, list[Record]] = {}
-            for key, (variable, meaning) in found.items():
+            for key, (variable, meaning, place) in found.items():
                 if variable is not like and layout.dimensions_of(variable) is None:
                     continue
                 if (axes := (variable.group, variable.dimensions)) not in records:
-                    records[axes] = find_records(variables, variable, _space(layout, variable))
+                    records[axes] = find_records(variables, variable, [*_space(layout, variable), *place])
+                    height = found.get((TOTAL, "height"))
+                    if layout.grid.size == 1 and height and axes == (like.group, like.dimensions):
+                        records[axes] = _with_heights(records[axes], height, layout, options)
                 sources.setdefault(key, []).extend(
-                    _Source(path, full_name(variable), meaning, each) for each in records[axes]
+                    _Source(path, full_name(variable), meaning, Record(each.place | place, each.times))
+                    for each in records[axes]
                 )
-    return layout, sources
+    return layout, sources, list(names)
 
 
 def _in_order(sources: Sequence[_Source]) -> tuple[Timeline | None, list[_Source]]:
@@ -166,6 +205,7 @@ class WaveSeries:
     sources: Mapping[Key, Sequence[_Source]]  # of each quantity, in order of time
     timeline: Timeline | None
     turn: Floats | None  # see `turn_to_true_north`
+    unused: Sequence[str]  # the files' other fields of waves
 
     @property
     def grid(self) -> Grid:
@@ -185,7 +225,11 @@ class WaveSeries:
             words.setdefault(system, []).append(first.variable.split("/")[-1] + kind)
         systems = "; ".join(f"{system} from {', '.join(names)}" for system, names in words.items())
         dates = self.timeline.describe() if self.timeline else "no date"
-        return f"{systems}; {' x '.join(map(str, self.layout.grid.shape))} cells, {dates}"
+        unused = f"\n  not used: {', '.join(self.unused)}" if self.unused else ""
+        return f"{systems}; {' x '.join(map(str, self.layout.grid.shape))} cells, {dates}{unused}"
+
+    def files_of_records(self) -> list[set[Path]]:
+        return [{each.path for each in record} for record in zip(*self.sources.values(), strict=True)]
 
     def read(self, number: int, box: Sequence[slice]) -> dict[Key, Floats]:
         """One record inside a box of the grid, flat, in metres, peak seconds and degrees coming from."""
@@ -208,10 +252,13 @@ class WaveSeries:
 def read_waves(files: Sequence[Path], options: WaveOptions | None = None) -> WaveSeries:
     """Find the wave parameters in files that share a grid. Each may hold some of the times or variables."""
     options = options or WaveOptions()
-    layout, found = _survey(files, options)
+    layout, found, names = _survey(files, options)
     chosen = _choose(list(found), options)
     if layout is None or not chosen:
         raise _refuse_as_incomplete(list(found), files[0], options)
+    if not all(found[key] for key in chosen):
+        raise InputError(f"{files[0]}: every wave height is fill, or is flagged as bad")
+    _warn_of_unread_partitions(found, chosen, options)
     sources, timelines = {}, {}
     for key in chosen:
         timelines[key], sources[key] = _in_order(found[key])
@@ -234,4 +281,5 @@ def read_waves(files: Sequence[Path], options: WaveOptions | None = None) -> Wav
             turn = turn_to_true_north(
                 variables, by_name(variables, source.variable, str(source.path)), layout.grid
             )
-    return WaveSeries(layout, at_nodes, options, sources, timeline, turn)
+    used = {each.variable for records in sources.values() for each in records}
+    return WaveSeries(layout, at_nodes, options, sources, timeline, turn, [n for n in names if n not in used])

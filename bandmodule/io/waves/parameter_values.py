@@ -1,21 +1,24 @@
 """One variable of wave parameters, as metres, seconds of the peak period, or degrees coming from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import InputError
+from bandmodule.io.flags import flag_meanings
 from bandmodule.io.grids.projections import bearing_of_pole, find_projection, from_rotated_north, true_pole
-from bandmodule.io.units import convert, factor
-from bandmodule.io.variables import Variable, attribute, decoded, in_order
+from bandmodule.io.variables import Variable, attribute, decoded, in_order, is_numeric, merged, numbers
 from bandmodule.io.waves.idealised import peak_over_mean_period
 from bandmodule.io.waves.parameter_names import (
     Meaning,
     declared_convention,
 )
+from bandmodule.units import convert, factor
 
 # Beyond these lie fill values that a file does not declare. Metres, seconds and degrees.
 _RANGES = {
@@ -24,8 +27,7 @@ _RANGES = {
     "direction": (-361.0, 721.0),
     "spread": (0.0, 180.0),
 }
-# ERA5 and its preliminary release lie along this dimension. Each is fill where the other is not.
-_VERSIONS = "expver"
+_DEPTHS = ("depth", "deph")  # a mooring's file has every quantity at each of these, and its waves at one
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,27 @@ class WaveOptions:
 
 def _stored(variable: Variable, space: Sequence[str], place: Mapping[str, int | slice]) -> Floats:
     """The values at a record's place, flat in the order of ``space``."""
-    sizes = variable.sizes
-    for name, size in sizes.items():
-        if size > 1 and name not in (*space, *place, _VERSIONS):
+    for name, size in variable.sizes.items():
+        if size > 1 and name.lower() in _DEPTHS:
+            variable = merged(variable, name)
+        elif size > 1 and name not in (*space, *place):
             raise InputError(
                 f"{variable.name} has {size} values along {name!r}, which is neither the grid nor a time; "
                 "select one of them"
             )
-    index = {name: 0 for name in sizes if name not in space} | dict(place)
-    versions = [decoded(variable, index | {_VERSIONS: n}) for n in range(sizes.get(_VERSIONS, 1))]
-    return in_order(np.fmax.reduce(versions), variable, space).ravel()
+    index = {name: 0 for name in variable.dimensions if name not in space} | dict(place)
+    return in_order(decoded(variable, index), variable, space).ravel()
+
+
+def _fails_quality(variable: Variable, space: Sequence[str], place: Mapping[str, int | slice]) -> Any:
+    """Where the flags of quality control that go with a variable call its value bad."""
+    for name in attribute(variable, "ancillary_variables").split():
+        flags = variable.group.variables.get(name)
+        if flags is not None and is_numeric(flags) and flags.dimensions == variable.dimensions:
+            codes = zip(numbers(flags, "flag_values"), flag_meanings(flags), strict=False)
+            if bad := [code for code, word in codes if re.match("bad|fail", word)]:
+                return np.isin(_stored(flags, space, place), bad)
+    return np.False_
 
 
 def _converted(values: Floats, variable: Variable, meaning: Meaning, options: WaveOptions) -> Floats:
@@ -88,11 +101,16 @@ def read_parameter(
     """The values at a place, flat in the order of the dimensions ``space``; NaN where there are none."""
     values = _converted(_stored(variable, space, place), variable, meaning, options)
     least, most = _RANGES[meaning.quantity]
-    return np.where((values >= least) & (values <= most), values, np.nan)
+    return np.where(
+        (values >= least) & (values <= most) & ~_fails_quality(variable, space, place), values, np.nan
+    )
 
 
 def turn_to_true_north(variables: Sequence[Variable], direction: Variable, grid: Grid) -> Floats | None:
-    """The degrees to add at each cell if directions are measured from a rotated pole; else None."""
+    """The degrees to add at each cell if directions are measured from the grid's own axes; else None."""
+    of_swan = attribute(direction.group, "Directional_convention").lower() == "cartesian"
+    if of_swan and grid.projection and grid.rectilinear:  # its angles are from the x axis
+        return -np.angle(grid.step_x * np.sign(grid.x[-1] - grid.x[0] or 1), deg=True).reshape(grid.shape)
     if not from_rotated_north(direction, direction.group):
         return None
     pole = true_pole(find_projection(variables, direction))

@@ -18,9 +18,9 @@ from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.grids.interpolation import Stencil, single_points, stencil_of
-from bandmodule.io.grids.matching import cell_places
+from bandmodule.io.grids.matching import cell_places, nearest
 from bandmodule.io.waves.idealised import USUAL_SPREAD, WaveSystems, jonswap_spectra, peak_is_outside
-from bandmodule.io.waves.parameter_files import Key, WaveSeries
+from bandmodule.io.waves.parameter_files import QUANTITIES, Key, WaveSeries
 from bandmodule.io.waves.parameter_names import SWELLS, TOTAL, WIND_SEA
 from bandmodule.io.waves.snapshot import Snapshot
 
@@ -28,6 +28,7 @@ _SWELL_SPREAD = 20.0  # degrees; our choice for a swell whose file gives none: n
 # Models number their swells by height, so "swell 1" may be another swell at the next point. Two are taken as
 # the same if they differ by no more than this; our choice.
 _SAME_DIRECTION, _SAME_PERIOD = 45.0, 1.3  # degrees, and a ratio
+_CALM = 0.05  # m; a lower sea needs no period
 _PIECE = 1 << 14  # cells interpolated at a time
 
 
@@ -54,8 +55,25 @@ def _state(values: Mapping[Key, Floats], series: WaveSeries) -> _State:
     if (TOTAL, "height") not in values:
         total = np.where(np.isnan(height).all(axis=1), np.nan, np.sqrt(np.nansum(height**2, axis=1)))
     present = (height > 0) & np.isfinite(period + direction)
-    total = np.where(present.any(axis=1) | (total < 0.05), total, np.nan)  # only a calm needs no period
     return _State(total, WaveSystems(np.where(present, height, np.nan), period, direction, spread))
+
+
+def _borrow_shapes(state: _State, places: tuple[Floats, Floats], spherical: bool) -> int:
+    """Give each point that has only a height the periods and directions of the nearest that has them.
+
+    Returns how many such points there are. If none has a period, they are left with no waves.
+    """
+    whole = np.isfinite(state.systems.height).any(axis=1)
+    bare = np.flatnonzero(~whole & (state.height >= _CALM))
+    if bare.size and whole.any():
+        sites, asked = ((places[0][at], places[1][at]) for at in (whole, bare))
+        lenders = np.flatnonzero(whole)[nearest(sites, asked, spherical, np.full(whole.sum(), np.inf))]
+        for values in state.systems:
+            values[bare] = values[lenders]
+        state.systems.height[bare] *= (state.height[bare] / np.fmax(state.height[lenders], _CALM))[:, None]
+    elif bare.size:
+        state.height[bare] = np.nan
+    return bare.size
 
 
 def _blend(state: _State, stencil: Stencil, swells: NDArray[np.bool_]) -> _State:
@@ -137,6 +155,7 @@ class ParametersOnGrid:
     def _record(self, number: int) -> _State:
         if number not in self._kept:
             own, (points, weights) = _state(self.series.read(number, self.box), self.series), self.stencil
+            self._complete(own, number)
             pieces = [slice(first, first + _PIECE) for first in range(0, len(points) or 1, _PIECE)]
             state = _joined([_blend(own, Stencil(points[at], weights[at]), self._swells) for at in pieces])
             self._check_peaks(state)
@@ -144,6 +163,34 @@ class ParametersOnGrid:
                 del self._kept[min(self._kept)]
             self._kept[number] = state
         return self._kept[number]
+
+    def _complete(self, state: _State, number: int) -> None:
+        """Mend the heights of a record that lack a period or a direction, and say so once."""
+        if np.isfinite(state.systems.height[state.height >= _CALM]).any(axis=1).all():
+            return
+        grid, spherical = self.series.grid, self.series.grid.longitude is not None
+        if self.series.at_nodes and grid.mesh:
+            x, y, spherical = grid.mesh.node_x[self.box], grid.mesh.node_y[self.box], grid.longitude is grid.x
+        else:
+            x, y = (each.reshape(grid.shape)[self.box].ravel() for each in cell_places(grid, spherical))
+        count, sources = _borrow_shapes(state, (x, y), spherical), self.series.sources
+        names = dict.fromkeys(
+            each[number].variable for key, each in sources.items() if key[1] in QUANTITIES[1:3]
+        )
+        text = f"{next(iter(sources.values()))[number].path} has a wave height at {count} points where "
+        text += f"{' or '.join(names)} is fill or impossible"
+        if not np.isfinite(state.systems.height).any():
+            if grid.size > 1 or self.series.timeline is None or self.series.timeline.times.size == 1:
+                raise InputError(
+                    f"{text}, and no point has both a period and a direction; name other variables with "
+                    "forcing.waves_period_variable and forcing.waves_direction_variable"
+                )
+            text += "; such a record is left out"
+        else:
+            text += "; they take the period and direction of the nearest point that has them"
+        if "period" not in self._warned:
+            self._warned.add("period")
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
 
     def _check_peaks(self, state: _State) -> None:
         height, period, *_ = _shared_out(state)
@@ -188,8 +235,9 @@ def parameters_on_grid(
     own = series.layout.grid
     shape = own.mesh.node_x.shape if series.at_nodes and own.mesh else own.shape
     box = tuple(slice(int(at.min()), int(at.max()) + 1) for at in np.unravel_index(used, shape))
-    indices = np.unravel_index(np.where(weights > 0, points, used[0]), shape)
+    # The indices must be flat: NumPy 2.4 unravels a column wrongly after its 8,192nd row.
+    indices = np.unravel_index(np.where(weights > 0, points, used[0]).ravel(), shape)
     inside = np.ravel_multi_index(
         [at - side.start for at, side in zip(indices, box, strict=True)], [at.stop - at.start for at in box]
     )
-    return ParametersOnGrid(series, bins, box, Stencil(np.asarray(inside), weights), covered)
+    return ParametersOnGrid(series, bins, box, Stencil(np.reshape(inside, points.shape), weights), covered)

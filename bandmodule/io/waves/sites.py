@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bandmodule.io.calendars import seconds
-from bandmodule.io.units import convert
+from bandmodule.units import convert
 
 
 def site_places(efth: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, bool] | None:

@@ -120,6 +120,9 @@ class SpectraSeries:
     _records: Sequence[tuple[Sequence[_File], int]]  # the files of each time, and its number in them
     _open: _OpenFiles
 
+    def files_of_records(self) -> list[set[Path]]:
+        return [{each.path for each in files} for files, _ in self._records]
+
     def read(self, number: int, sites: NDArray[np.int64]) -> Iterator[tuple[Floats, Bins]]:
         """Each file's part of a record at rising sites: [site, frequency, column] in m² s/rad, and bins."""
         files, moment = self._records[number]

@@ -18,8 +18,8 @@ from bandmodule.cells.propagation.explicit.advection import (
 )
 from bandmodule.cells.propagation.explicit.schedule import Schedule
 from bandmodule.cells.propagation.faces import Faces
-from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
-from bandmodule.runtime.lanes import WIDTH, get, put, total, zero, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation
+from bandmodule.runtime.lanes import get, put, total, zero, zero_lanes
 
 # The rows of a group's constants: the distance (m) of a sub-step at the speed c₀, and how many such
 # sub-steps the fastest wave needs to empty a cell.

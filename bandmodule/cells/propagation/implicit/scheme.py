@@ -29,6 +29,11 @@ _MOST_ITERATIONS = 2000
 _LONGEST_STEP, _MOST_STEPS = 1200.0, 48  # s; a host's longer step is divided, into at most so many
 _NEGLIGIBLE = 1e-9  # of the greatest energy
 
+_MOST_SCALING = 0.01  # a factor further than this from one is more than the tolerance explains
+_NOT_CLOSED = (
+    "the implicit scheme's waves had to be scaled by over 1% to close the energy budget, so they may be as "
+    'far off; take a shorter step, or set scheme = "explicit"'
+)
 _NOT_CONVERGED = (
     "the implicit scheme did not converge, so the waves in ice that scatters strongly may lag behind; "
     'take a shorter step, choose a dissipation law, or set scheme = "explicit"'
@@ -99,6 +104,8 @@ class Implicit:
             sums = counted.sum(axis=0)[[ENTERED, LEFT, DISSIPATED]]
             before, after, entered, left, dissipated = patch.ranks.sum([*held, *sums])
             scale = (before + entered) / (after + left + dissipated) if after + left + dissipated else 1.0
+            if abs(scale - 1) > _MOST_SCALING and patch.ranks.rank == 0:
+                warnings.warn(_NOT_CLOSED, BandmoduleWarning, stacklevel=2)
             rescale(patch.plan, scale, work)
             counted[:, [LEFT, DISSIPATED]] *= scale
             tally[:, :TALLY] += counted

@@ -21,8 +21,8 @@ from bandmodule.cells.propagation.implicit.plan import Plan, Sides
 from bandmodule.cells.propagation.mirrors import worth_mirroring
 from bandmodule.cells.propagation.upwind import upwind_correction
 from bandmodule.physics.scattering_angles import both_ways
-from bandmodule.runtime.compiling import Array, inlined, not_inlined
-from bandmodule.runtime.lanes import WIDTH, empty_lanes, get, larger, put, root, total, zero, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, inlined, not_inlined
+from bandmodule.runtime.lanes import empty_lanes, get, larger, put, root, total, zero, zero_lanes
 
 # For each row: V/h; S α; S times the scattering rate; d; the factor of E above, less its sum over sides; the
 # share of its waves that the lagged terms handle before they are absorbed or the step ends; the root of its

@@ -36,6 +36,15 @@ def _warn(text: str) -> None:
     warnings.warn(text, BandmoduleWarning, stacklevel=3)
 
 
+def _without_cut_bins(density: Floats) -> Floats:
+    """Buoys leave out the bins at an end of a spectrum that hold only noise. They count as calm."""
+    known = ~np.isnan(density)
+    inside = (
+        np.maximum.accumulate(known, axis=-1) & np.maximum.accumulate(known[..., ::-1], axis=-1)[..., ::-1]
+    )
+    return np.where(inside | ~known.any(axis=-1, keepdims=True), density, 0.0)
+
+
 def with_directions(stored: Stored, direction: float | None, spread: float, path: Path) -> Stored:
     """Frequency spectra in m² s, spread over directions by their moments.
 
@@ -80,12 +89,18 @@ def with_directions(stored: Stored, direction: float | None, spread: float, path
     widths = axes["freq_width"].values if "freq_width" in axes else frequency_widths(axes["freq"].values)
 
     def read(region: Region) -> NDArray[Any]:
-        density = stored.read(region)
+        density = _without_cut_bins(stored.read(region))
         if stored.moments is None:
             return density[..., None] * directional_shares(given, count) * count / 360
         moments = stored.moments(region).astype(complex)
-        moments[:, ~np.isfinite(moments[0])] = given[:, None]
         variance = np.nan_to_num(density) * widths
+        if (variance[bare := np.isinf(moments[1])] > 0).any():
+            _warn(
+                f"the spread is empty in some of {path}, and is taken as {spread:g}° there; --spread (in "
+                "[forcing]: spectra_spread) gives another"
+            )
+        moments[:, bare] = from_mean_and_spread(np.angle(moments[0, bare], deg=True), spread)
+        moments[:, ~np.isfinite(moments[0])] = given[:, None]
         lacking, total = (variance * np.isnan(moments[0])).sum(axis=-1), variance.sum(axis=-1)
         unusable = lacking > _UNUSABLE * total
         if unusable.any():

@@ -15,7 +15,6 @@ from xarray.core import indexing
 from bandmodule.cells.bins import CONVENTIONS, frequency_widths, make_bins
 from bandmodule.errors import InputError, suggestion
 from bandmodule.io.cf import DENSITY_UNITS, attributes
-from bandmodule.io.units import density_decoder, factor, linear_units
 from bandmodule.io.waves.axes import WIDTH_ATTRIBUTES, hertz, own_widths, standard_axes
 from bandmodule.io.waves.idealised import ISOTROPIC_SPREAD, USUAL_SPREAD
 from bandmodule.io.waves.spectra.directions import on_full_circle, turned, with_directions
@@ -23,6 +22,7 @@ from bandmodule.io.waves.spectra.formats import open_source
 from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Stored
 from bandmodule.runtime.files import PathLike
 from bandmodule.settings import choose
+from bandmodule.units import density_decoder, factor, linear_units
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,6 @@ def _of_one_site(efth: xr.DataArray, site: str) -> xr.DataArray:
 
 
 def _check_direction(direction: float | None, spread: float | None) -> None:
-    if direction is None and spread is not None:
-        raise InputError("--spread needs --direction")
     if direction is not None and not math.isfinite(direction):
         raise InputError(f"--direction must be a finite number of degrees, not {direction}")
     if spread is not None and not 0 < spread <= ISOTROPIC_SPREAD:
@@ -208,8 +206,9 @@ def read_spectra(
             stored = _in_standard_units(_settled(stored, convention, units, path))
             if "dir" not in stored.coordinates:
                 stored = with_directions(stored, direction, spread or USUAL_SPREAD, path)
-            elif direction is not None:
-                raise InputError(f"{path} has its own directions; --direction is for spectra that have none")
+            elif direction is not None or spread is not None:
+                flag = "--spread" if direction is None else "--direction"
+                raise InputError(f"{path} has its own directions; {flag} is for spectra that have none")
             efth = _labelled(on_full_circle(stored, path), path, found.description)
             efth = efth if site is None else _of_one_site(efth, str(site))
         shape = " × ".join(f"{size} {dim}" for dim, size in efth.sizes.items())

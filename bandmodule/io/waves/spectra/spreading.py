@@ -19,11 +19,12 @@ _SHARPEST = 0.995  # of |φ₂|, which no sea can bring to 1. Our choice
 def from_mean_and_spread(direction: ArrayLike, spread: ArrayLike) -> Moments:
     """The moments [2, ...] for a mean direction and a circular spread, √(2(1 − |c₁|)), both in degrees.
 
-    The definitions are those of Kuik, van Vledder and Holthuijsen (1988). The second moment is unknown.
+    The definitions are those of Kuik, van Vledder and Holthuijsen (1988). The second moment is unknown, and
+    so NaN. It is infinite where there is a direction but no spread, so that a usual one can be put in later.
     """
     length = np.maximum(1 - np.radians(np.asarray(spread, dtype=float)) ** 2 / 2, 0)
-    first = length * np.exp(1j * np.radians(np.asarray(direction, dtype=float)))
-    return np.stack([first, np.full_like(first, np.nan)])
+    first = np.nan_to_num(length, nan=1) * np.exp(1j * np.radians(np.asarray(direction, dtype=float)))
+    return np.stack([first, np.where(np.isnan(length) & np.isfinite(first), np.inf, np.nan)])
 
 
 def from_polar(alpha1: Floats, alpha2: Floats, r1: Floats, r2: Floats) -> Moments:

@@ -8,8 +8,8 @@ import xarray as xr
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
 from bandmodule.io.cf import DIRECTION_NAMES
-from bandmodule.io.units import factor
 from bandmodule.io.variables import Variable, attribute, decoded, is_numeric, named
+from bandmodule.units import factor
 
 _FREQUENCY = (
     *("freq", "frequency", "frequencies", "omega", "f", "nfreq"),

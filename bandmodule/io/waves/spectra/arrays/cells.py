@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.io.calendars import date_labels
+from bandmodule.io.cf import is_grid_mapping
 from bandmodule.io.times import TimeAxis, find_time
 from bandmodule.io.variables import (
     Variable,
+    attribute,
     beside,
     candidates,
     decoded,
     is_numeric,
     named,
     texts,
+    with_name,
 )
 from bandmodule.io.waves.spectra.stored import Region, time_if_moving
 
@@ -123,16 +126,41 @@ def _dimensions(like: Variable, spectral: Sequence[str], time: TimeAxis | None) 
     return Cells(sizes | {name: like.sizes[at] for name, at in stored_as.items()}, stored_as, listed, {})
 
 
+def _along_track(times: Floats, fixed: Floats, degrees: Floats) -> Floats:
+    """A longitude or latitude at these times, from those ``fixed`` at others; NaN if there are none."""
+    fixes = np.flatnonzero(np.isfinite(degrees + fixed))
+    fixes = fixes[np.argsort(fixed[fixes])]
+    if not fixes.size:
+        return np.nan * times
+    return (np.interp(times, fixed[fixes], np.unwrap(degrees[fixes], period=360)) + 180) % 360 - 180
+
+
 def _between_fixes(position: Variable, time: TimeAxis, sites: int) -> Floats:
     """A buoy's longitude or latitude, interpolated to those of its times that have none."""
     values = decoded(position)
     for track, times in zip(np.moveaxis(values, sites, 0), np.moveaxis(time.times, sites, 0), strict=True):
-        fixes = np.flatnonzero(np.isfinite(track + times))
-        fixes = fixes[np.argsort(times[fixes])]
-        if fixes.size:
-            between = np.interp(times, times[fixes], np.unwrap(track[fixes], period=360))
-            track[:] = np.where(np.isnan(track), (between + 180) % 360 - 180, track)
+        track[:] = np.where(np.isnan(track), _along_track(times, times, track), track)
     return values
+
+
+def _on_own_times(variables: Sequence[Variable], position: Variable, time: TimeAxis) -> Floats | None:
+    """A longitude or latitude at the ``time`` of each spectrum, from fixes that have times of their own."""
+    fixed = find_time(variables, position, ())
+    shared = [name for name in position.dimensions if name in time.dimensions]
+    if fixed is None or fixed.dimensions != position.dimensions or position.ndim != len(shared) + 1:
+        return None
+    if len(shared) + 1 != len(time.dimensions) or len(shared) > 1:
+        return None
+
+    def by_buoy(values: Floats, dimensions: Sequence[str]) -> Floats:
+        return np.moveaxis(values, dimensions.index(shared[0]), 0) if shared else values[None]
+
+    found = np.empty(time.times.shape)
+    tracks = (by_buoy(each, position.dimensions) for each in (decoded(position), fixed.times))
+    wanted = (by_buoy(each, time.dimensions) for each in (time.times, found))
+    for track, fixes, times, result in zip(*tracks, *wanted, strict=True):
+        result[:] = _along_track(times, fixes, track)
+    return found
 
 
 def _labels(variable: Variable, cells: Cells) -> xr.Variable | None:
@@ -149,6 +177,8 @@ def _labels(variable: Variable, cells: Cells) -> xr.Variable | None:
     label.attrs = {
         key: variable.attributes[key] for key in ("long_name", "units") if key in variable.attributes
     }
+    if (standard := attribute(variable, "standard_name")).startswith(("projection_", "grid_")):
+        label.attrs["standard_name"] = standard
     return label
 
 
@@ -166,7 +196,11 @@ def find_cells(variables: Sequence[Variable], like: Variable, spectral: Sequence
     near = [each for each in beside(variables, like) if describes(each)]
     wanted = {name: [each for each in near if each.name == at] for name, at in cells.stored_as.items()}
     wanted |= {name: named(near, [name]) for name in ("x", "y", "cell_x", "cell_y")}
-    wanted["site_name"] = [each for each in near if each.name.lower() in _SITE_NAMES]
+    wanted["site_name"] = [each for each in near if each.name.lower() in _SITE_NAMES] + [
+        each
+        for each in near
+        if attribute(each, "cf_role") in ("trajectory_id", "timeseries_id") or each.name == "trajectory"
+    ]
     found = {name: _labels(given[0], cells) for name, given in wanted.items() if given}
     for name, spellings in _POSITIONS.items():
         for position in candidates(near, spellings[1:2], spellings)[:1]:
@@ -174,6 +208,17 @@ def find_cells(variables: Sequence[Variable], like: Variable, spectral: Sequence
             if time and (sites := _tracks(time)) is not None and position.dimensions == time.dimensions:
                 values = _between_fixes(position, time, sites)
             found[name] = cells.label(values, position.dimensions)
+        if name not in found and time is not None:
+            for position in candidates(beside(variables, like), spellings[1:2], spellings)[:1]:
+                if (along := _on_own_times(variables, position, time)) is not None:
+                    found[name] = cells.label(along, time.dimensions)
+    if (mapping := with_name(variables, attribute(like, "grid_mapping"))) and is_grid_mapping(
+        mapping.attributes
+    ):
+        described = {key: value for key, value in mapping.attributes.items() if not key.startswith("_")}
+        found[mapping.name] = xr.Variable((), np.int32(0), described)
+    if "record" in cells.sizes and "site_name" not in found and time and (sites := _tracks(time)) is not None:
+        found["site_name"] = xr.Variable("record", cells.listed[time.dimensions[sites]].astype(str))
     coordinates = {
         name: label if name == "time" else time_if_moving(label)
         for name, label in found.items()

@@ -12,20 +12,19 @@ from bandmodule.cells.bins import CONVENTIONS
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.blocks import regions
-from bandmodule.io.units import convert, factor, linear_units
 from bandmodule.io.variables import Variable, attribute, is_numeric, named
 from bandmodule.io.waves.axes import stated_convention
 from bandmodule.io.waves.spectra.arrays.axes import direction_dimension, frequency_dimension, spectral_axes
 from bandmodule.io.waves.spectra.arrays.models import (
     choose_variable,
     directional,
-    is_cartesian,
     lazily,
     stated_units,
     usual,
 )
 from bandmodule.io.waves.spectra.spreading import Moments, from_mean_and_spread, from_polar
 from bandmodule.io.waves.spectra.stored import PER_HERTZ, Region, Source, Stored
+from bandmodule.units import convert, factor, linear_units
 
 _SOFAR = ("variance_density", "varianceDensity")
 _DENSITIES = (
@@ -121,7 +120,7 @@ def _fourier(parts: Sequence[Variable], values: _Values, convention: str) -> _Fo
 
 
 def _convention_of_mean(mean: Variable) -> str:
-    return "cartesian" if is_cartesian(mean) else stated_convention(mean.attributes) or "coming_from"
+    return stated_convention(mean.attributes, mean.group.attributes) or "coming_from"
 
 
 def _agreeing_convention(first: Moments, mean: Floats, convention: str) -> str:

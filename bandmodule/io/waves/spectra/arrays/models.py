@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from bandmodule.errors import InputError, suggestion
 from bandmodule.io.cf import DENSITY_UNITS
 from bandmodule.io.grids.projections import bearing_of_pole, find_projection, from_rotated_north, true_pole
-from bandmodule.io.units import factor
 from bandmodule.io.variables import Variable, attribute, decoded, full_name, is_numeric
 from bandmodule.io.waves.axes import stated_convention
 from bandmodule.io.waves.spectra.arrays.axes import (
@@ -25,6 +24,7 @@ from bandmodule.io.waves.spectra.arrays.axes import (
 )
 from bandmodule.io.waves.spectra.arrays.cells import Cells, find_cells, limit_cache
 from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Region, Source, Stored
+from bandmodule.units import factor
 
 WAVESPECTRA = ("efth", "outgoing", "transmitted", "incoming", "reflected")  # with those that we write
 
@@ -73,11 +73,6 @@ def stated_units(variable: Variable, assumed: str) -> str:
     return f"log10({units})" if logarithm and units and "log" not in units.lower() else units
 
 
-def is_cartesian(variable: Variable) -> bool:
-    """Whether SWAN declares Cartesian directions. It then gives them the standard name of going-to."""
-    return attribute(variable.group, "Directional_convention").lower() == "cartesian"
-
-
 def _north(source: Source, variable: Variable, cells: Cells) -> xr.Variable | None:
     axis = direction_axis(variable) or variable
     if not from_rotated_north(axis, variable, variable.group):
@@ -113,8 +108,9 @@ def lazily(
 def _read(source: Source, names: Sequence[str], units: str, convention: str) -> Stored:
     variable = choose_variable(source, directional(source), names)
     axes, axis = spectral_axes(variable), direction_axis(variable) or variable
-    stated = stated_convention(axis.attributes, axis.name, attribute(variable, "units"))
-    stated = "cartesian" if is_cartesian(variable) else stated
+    stated = stated_convention(
+        axis.attributes, variable.group.attributes, axis.name, attribute(variable, "units")
+    )
     stored, _ = lazily(source, variable, axes, stated_units(variable, units), stated or convention)
     remarks = ["convention assumed"] * (not stated) + ["units assumed"] * (not attribute(variable, "units"))
     return replace(stored, remarks=(f"variable {variable.name}", *remarks))

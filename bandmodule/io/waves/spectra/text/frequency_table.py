@@ -87,9 +87,11 @@ def read(source: Source) -> Stored:
     if "freq_width" in values:
         places["freq_width"] = ("freq", values["freq_width"])
     moments, remarks = None, ["units assumed"] * (not units["density"])
-    if {"direction", "spread"} <= set(values):
+    if "direction" in values:
+        values.setdefault("spread", np.nan * values["direction"])
         angles = (
-            np.degrees(values[key]) if "rad" in units[key] else values[key] for key in ("direction", "spread")
+            np.degrees(values[key]) if "rad" in units.get(key, "") else values[key]
+            for key in ("direction", "spread")
         )
         moments = from_mean_and_spread(*angles)
         remarks.append("convention assumed")

@@ -139,7 +139,8 @@ def read(source: Source) -> Stored:
     # The buoy works out the direction and spread from a1 and b1, which are Cartesian.
     moments = from_mean_and_spread(part["direction"], part["directionalSpread"])
     cartesian = np.stack([part["a1"] + 1j * part["b1"], part["a2"] + 1j * part["b2"]])
-    moments = np.where(np.isnan(moments[0]), cartesian.conj() * np.reshape([-1j, -1], (2, 1, 1)), moments)
+    lacking = np.isnan(moments[0]) | (np.isinf(moments[1]) & np.isfinite(cartesian[0]))
+    moments = np.where(lacking, cartesian.conj() * np.reshape([-1j, -1], (2, 1, 1)), moments)
     places: dict[str, Any] = {"time": date_labels(sorted(dated)), "freq": part["frequency"][0]}
     places |= {key[:3]: ("time", [each[key] for each in records]) for key in ("latitude", "longitude")}
     if np.isfinite(part["df"][0]).any():
