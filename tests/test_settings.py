@@ -1,6 +1,7 @@
 import pytest
 
 from bandmodule import InputError
+from bandmodule.errors import suggestion
 from bandmodule.settings import read_settings
 
 TEXT = '# 5°\nmode = "Going-To"\n[time]\nstep = 900\n'
@@ -44,3 +45,20 @@ def test_paths_start_from_the_file_or_from_home(tmp_path, monkeypatch):
     for key in ("blank", "null"):
         with pytest.raises(InputError, match=f"{key} must be the name of a file"):
             top.path(key)
+
+
+@pytest.mark.parametrize(
+    ("typed", "opposite", "known"),
+    [
+        ("going_from", "going_to", ["coming_from"]),
+        ("no_scattering", "scattering", ["surge"]),
+        ("unbroken_ice_factor", "broken_ice_factor", []),
+        ("stop", "start", []),
+        ("fill_is_land", "fill_is_water", []),
+        ("sea_ice_floe__min_of_diameter", "sea_ice_floe__max_of_diameter", []),
+        ("smallest_radius", "largest_radius", []),
+    ],
+)
+def test_a_suggestion_is_never_the_opposite_of_what_was_typed(typed, opposite, known):
+    assert f"'{opposite}'" not in suggestion(typed, [opposite, *known])
+    assert f"Did you mean '{opposite}'" in suggestion(opposite[:-1], [opposite, *known])

@@ -56,11 +56,24 @@ def _unwinding_on_sigterm(command: str) -> Iterator[None]:
     if command not in _STREAMING or threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    before, report = (
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number)),
+        sys.unraisablehook,
+    )
+
+    def signal_again(lost: Any) -> None:
+        """Python drops an exit that falls inside a call back from C, as while compiled code is loading."""
+        if lost.exc_type is SystemExit:
+            threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
+        else:
+            report(lost)
+
+    sys.unraisablehook = signal_again
     try:
         yield
     finally:
         signal.signal(signal.SIGTERM, before)
+        sys.unraisablehook = report
 
 
 def _explained(error: Exception) -> str:

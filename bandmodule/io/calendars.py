@@ -161,12 +161,13 @@ def _in_iso_form(name: str, text: str) -> str:
             return f"{parts[1]}-{int(parts[3]):02d}-{int(parts[4]):02d}T{clock}"
     if not re.search(r"(?<!\d)\d{4}(?!\d)", text):  # a year of two digits could be any of the three numbers
         return text
+    text = re.sub(r"(?i)(utc|gmt)(?=[-+])", "", text)  # dateutil reads GMT+2 as two hours west
     try:
         with warnings.catch_warnings(action="error"):  # a zone that is not known
             # Whatever the text leaves out comes from the default, and so differs between the two.
             readings = [
                 {
-                    parser.parse(text, datetime(*default), dayfirst=first and not parts)
+                    parser.parse(text, default=datetime(*default), dayfirst=first and not parts)
                     for default in ((4, 1, 1), (8, 3, 2))
                 }
                 for first in (True, False)
@@ -178,7 +179,8 @@ def _in_iso_form(name: str, text: str) -> str:
     one, other = (each.pop() for each in readings)
     if one != other:
         raise InputError(
-            f"{name} is {text!r}, which may be {one:%Y-%m-%d} or {other:%Y-%m-%d}; write one of those"
+            f"{name} must be a date that can mean only one day, and {text!r} may be {one:%Y-%m-%d} or "
+            f"{other:%Y-%m-%d}; write one of those"
         )
     return one.isoformat()
 

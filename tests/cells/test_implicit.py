@@ -11,13 +11,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.propagation.choices import PropagationChoices
+from bandmodule.cells.propagation.implicit import scheme
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.physics.choices import Physics
-from bandmodule.waves import group_speed
+from bandmodule.waves import group_speed, wavenumber
 from benchmarks.strips import Strip
 from tests.cells import twins
 from tests.cells.fields import DIRECTIONS, ice_behind, propagating, random_case, release, run, scaled_table
-from tests.cells.stepping import beam, placed, random_ice, ring
+from tests.cells.stepping import RHO_G, beam, placed, random_ice, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandmodule.BandmoduleWarning")
 
@@ -84,6 +85,50 @@ def test_a_step_that_does_not_converge_says_so(monkeypatch):
         change(), model.step(1200.0)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("law", ["none", "rogers2021"])
+def test_the_factor_that_closes_the_budget_is_near_one(seed, law, monkeypatch):
+    """The budget closes whatever the solver does, so this is the test that energy is conserved."""
+    factors, rescale = [], scheme.rescale
+    monkeypatch.setattr(scheme, "rescale", lambda *given: (factors.append(given[1]), rescale(*given)))
+    model, change = random_case(seed, physics=Physics(law), propagation=IMPLICIT)
+    for seconds in (40.0, 3000.0):
+        change(), run(model, seconds)
+    assert len(factors) >= 8
+    assert_allclose(factors, 1, atol=1e-3)
+
+
+def test_a_factor_far_from_one_is_reported(monkeypatch):
+    def erasing(plan, conditions, vectors, work, tally, count=scheme.count):
+        work.now[::2] = 0
+        return count(plan, conditions, vectors, work, tally)
+
+    monkeypatch.setattr(scheme, "count", erasing)
+    model, change = random_case(0, propagation=IMPLICIT)
+    with pytest.warns(BandmoduleWarning, match="to close the energy budget"):
+        change(), model.step(600.0)
+
+
+@pytest.mark.parametrize("angle", [0.0, 30.0])
+@pytest.mark.parametrize("odds", [1e20, 1.0])
+def test_an_edge_takes_twice_the_normal_momentum_that_it_mirrors(angle, odds):
+    """Clear ice that goes on for ever, behind an edge that mirrors all of a beam, or half of it."""
+    table = scaled_table()
+    table = replace(table, edge_odds=np.full_like(table.edge_odds, odds / 0.6**2))
+    beam_in_water = (np.arange(4) == 0)[:, None, None] * (angle == DIRECTIONS)
+    fields, grid = (
+        {"concentration": ice_behind(4), "incoming": beam_in_water},
+        rectangular_grid((1, 4), (1e3, 1e3)),
+    )
+    model = propagating(grid, 10.0, fields, table=table, propagation=IMPLICIT)
+    passed = run(model, 1200.0, 8)[0, 1, 0, angle == DIRECTIONS].item()
+    flux = RHO_G * group_speed(10.0, 200.0) * wavenumber(10.0, 200.0) * 10 / (2 * np.pi) * model.bins.step
+    mirrored = 1 - passed + model.fields["outgoing"][1, 0, 180 - angle == DIRECTIONS].item()
+    assert mirrored > 0.2
+    expected = 2 * mirrored * flux * np.cos(np.radians(angle)) ** 2
+    assert 1e3 * model.fields["stress_x"].sum() == pytest.approx(expected, rel=1e-2)
+
+
 def test_an_isotropic_sea_stays_isotropic_in_any_ice():
     random = np.random.default_rng(3)
     ice = {name: values.reshape(6, 7) for name, values in random_ice(random, 42).items()}
@@ -95,11 +140,11 @@ def test_an_isotropic_sea_stays_isotropic_in_any_ice():
 
 @pytest.mark.parametrize("diameter", [20.0, 150.0])
 def test_heights_and_stress_agree_with_the_explicit_scheme(diameter):
-    def steady(scheme):
+    def steady(name):
         cover = ice_behind(24, 2) * np.linspace(0.6, 1.2, 24)
         fields = {"concentration": cover, "floe_diameter": diameter}
         fields["incoming"] = beam(DIRECTIONS, 4, 20.0) * (np.arange(24) < 2)[:, None, None]
-        settings = {"physics": Physics("rogers2021"), "propagation": PropagationChoices(scheme=scheme)}
+        settings = {"physics": Physics("rogers2021"), "propagation": PropagationChoices(scheme=name)}
         model = propagating(rectangular_grid((1, 24), (200.0, 200.0)), [6.0, 8.0, 11.0], fields, **settings)
         run(model, 1200.0, 12)
         return model.fields
@@ -127,9 +172,9 @@ def test_threads_and_a_restart_change_no_bit():
 
 @pytest.mark.parametrize(("spacing", "chosen"), [(12500.0, "explicit"), (300.0, "implicit")])
 def test_the_automatic_scheme_is_implicit_on_fine_grids(spacing, chosen):
-    def waves(scheme):
+    def waves(name):
         fields = {"concentration": ice_behind(5), "incoming": beam(DIRECTIONS)}
         grid = rectangular_grid((3, 5), (spacing, spacing))
-        return run(propagating(grid, 10.0, fields, propagation=PropagationChoices(scheme=scheme)), 900.0)
+        return run(propagating(grid, 10.0, fields, propagation=PropagationChoices(scheme=name)), 900.0)
 
     assert_array_equal(waves("automatic"), waves(chosen))

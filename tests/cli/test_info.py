@@ -70,3 +70,12 @@ def test_other_files(info, tmp_path):
     assert "grid: 2 x 3 cells" in info(write(tmp_path / "a", **graticule([0, 1, 2], [70, 71])))
     assert "it holds rain" in info(write(tmp_path / "a", rain=("n", [1.0])), status=2)
     assert "No such file" in info(tmp_path / "absent", status=2)
+
+
+def test_the_record_of_a_mean_that_is_stamped_at_its_end(tmp_path, capsys):
+    time = ("time", [31.0, 59.0], {"units": "days since 2001-01-01", "bounds": "ends"})
+    aice = ("time lat lon", np.multiply.outer([0.1, 0.5], np.ones((2, 2))))
+    ends = ("time two", [[0.0, 31], [31, 59]])
+    path = write(tmp_path / "a.nc", **graticule([0, 1], [70, 71]), time=time, ends=ends, aice=aice)
+    assert main(["info", str(path), "--time", "0"]) == 0
+    assert capsys.readouterr().out.endswith(": 0.1\n")

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bandmodule as bm
 from tests.forecast.sections import BINS, GRID, ICE, SEA, SPECTRA_OUT, TIME
 from tests.io.compliance import cf_complaints
+from tests.io.containers import write_geotiff
 from tests.io.ice_files import graticule, uniform_ice, write
 
 FORCING = "[forcing]\nice = 'ice.nc'\nfloe_diameter = 80\nwidth = 500\nnormal = 270\n"
@@ -73,3 +75,27 @@ def test_the_depth_of_met_norway_is_its_sea_floor_and_not_its_levels(run, shared
     forcing += "thickness = 1\n"
     out = run("[grid]\ndepth = 'grid'\n", BINS, "[time]\nend = 3600\n", forcing, SEA)
     assert "depth: h of" in run.printed and 3000 < out.depth.max() < 5000
+
+
+def test_gebcos_elevation(run, tmp_path, shared_data):
+    path = shared_data / "ice/gebco_2020_oresund.nc"
+    chart = xr.load_dataset(path).elevation[10:13, 120:124]
+    uniform_ice(tmp_path / "ice.nc", lon=chart.lon.values, lat=chart.lat.values)
+    out = run(f"[grid]\ndepth = '{path}'\n", BINS, TIME, "[forcing]\nice = 'ice.nc'\n", SEA)
+    assert chart.max() < 0
+    assert_allclose(out.depth[0], -chart)
+
+
+def test_an_elevation_above_the_ellipsoid_or_in_geotiff(run, tmp_path):
+    uniform_ice(tmp_path / "ice.nc")
+    described = {"standard_name": "height_above_reference_ellipsoid"}
+    write(
+        tmp_path / "a.nc",
+        **graticule([0, 1, 2], [70, 71]),
+        elevation=("lat lon", np.full((2, 3), -20), described),
+    )
+    write_geotiff(tmp_path / "a.tif", np.full((2, 3), -20, "i2"), [0.0, 1, 2], [71.0, 70])
+    for name in ("a.nc", "a.tif"):
+        assert_allclose(
+            run(f"[grid]\ndepth = '{name}'\n", BINS, TIME, "[forcing]\nice = 'ice.nc'\n", SEA).depth, 20
+        )

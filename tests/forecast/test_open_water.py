@@ -174,3 +174,37 @@ def test_the_waves_that_will_be_carried_are_counted_before_the_first_step(run, t
     assert [path.name for path in tmp_path.iterdir()] == ["run.toml"]
     said = run(grid, TIME, ICE, SEA, "[output]\nspectra = true\n")
     assert "40,000 cells with 23 frequencies and 24 directions needs" in said and "no output.spectra" in said
+
+
+def island_mesh(path, cover):
+    """Squares from 70 to 76°N, with ice from 71°N and an island 400 km inside it."""
+    x, y = (each.ravel() for each in np.meshgrid(np.arange(0, 6.1, 0.5), np.arange(70, 76.1, 0.2)))
+    faces = np.array([[n, n + 1, n + 14, n + 13] for n in range(13 * 30) if n % 13 < 12])
+    faces = faces[~((abs(x[faces].mean(1) - 3) < 1) & (abs(y[faces].mean(1) - 75) < 0.4))]
+    nodes = {"lon": ("node", x), "lat": ("node", y), "face_nodes": ("face corner", faces)}
+    write(path, **nodes, siconc=("face", cover * (y[faces].mean(1) > 71), {"units": "1"}))
+
+
+@pytest.mark.parametrize(("cover", "where"), [(0.95, "ocean"), (0.6, "ocean"), (0.95, "edges")])
+def test_the_open_sea_enters_a_mesh_from_no_island(run, tmp_path, cover, where):
+    island_mesh(tmp_path / "ice.nc", cover)
+    sea = f"[forcing.sea]\nheight = 3\nperiod = 8\ndirection = 180\nwhere = '{where}'\n"
+    forcing = "[physics]\ndissipation = 'meylan2018'\n[forcing]\nice = 'ice.nc'\nthickness = 2\n"
+    out = run(BINS, "[time]\nend = 10800\n", forcing, sea, mode="propagate").isel(time=-1)
+    assert out.significant_height[out.lat < 70.2].min() > 2
+    assert out.significant_height[(out.lat > 75.4) & (abs(out.lon - 3) < 0.6)].max() < 0.05
+    assert where == "edges" or out.significant_height[out.lat > 73].max() < 0.01
+
+
+def test_no_sea_enters_the_ice_from_the_pole(run, tmp_path):
+    lat = np.arange(70, 88.0)
+    write(
+        tmp_path / "ice.nc",
+        **graticule(range(0, 360, 20), lat),
+        sic=("lat lon", np.outer(lat > 72, [0.7] * 18)),
+    )
+    forcing = (
+        "[forcing]\nice = 'ice.nc'\nthickness = 1\n[forcing.sea]\nheight = 3\nperiod = 8\ndirection = 0\n"
+    )
+    out = run(BINS, TIME, PHYSICS, forcing, mode="propagate")
+    assert out.significant_height.sel(lat=70).min() > 2.9 and out.significant_height.sel(lat=87).max() < 1e-6

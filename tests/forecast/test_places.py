@@ -1,6 +1,7 @@
 """Thickness on another grid, named land, regions and stations."""
 
 import numpy as np
+import pyproj
 import pytest
 import wavespectra
 import xarray as xr
@@ -144,3 +145,71 @@ def test_a_named_mask_overrules_the_one_that_would_be_found(run, tmp_path):
     uniform_ice(tmp_path / "ice.nc", land_sea_mask=("lat lon", ROWS * [0, 0, 1]))
     out = run(BINS, TIME, FILE, "land_variable = 'land_sea_mask'\nland_value = 0\n", SEA)
     assert_allclose(out.concentration[0], ROWS * [np.nan, np.nan, 0.6])
+
+
+POLAR = {"grid_mapping_name": "polar_stereographic", "straight_vertical_longitude_from_pole": -45.0}
+POLAR |= {"latitude_of_projection_origin": 90.0, "standard_parallel": 70.0, "false_easting": 500.0}
+ROTATED = {"grid_mapping_name": "rotated_latitude_longitude", "grid_north_pole_latitude": 20.0}
+ROTATED |= {"grid_north_pole_longitude": -170.0}
+
+
+@pytest.mark.parametrize(
+    ("mapping", "units", "x", "y"),
+    [
+        (POLAR, "km", 25.0 * np.arange(4), 25.0 * np.arange(3) - 1500),
+        (
+            {"proj4": "+proj=laea +lat_0=90 +x_0=2e5 +units=km"},
+            "km",
+            25.0 * np.arange(4),
+            -25.0 * np.arange(60, 63),
+        ),
+        ({"epsg_code": "EPSG:3976"}, "m", 25e3 * np.arange(4), 25e3 * np.arange(60, 63)),
+        (ROTATED, "degrees", np.arange(4.0), np.arange(3.0)),
+    ],
+)
+def test_the_output_keeps_the_grid_mapping_and_it_places_the_cells(run, tmp_path, mapping, units, x, y):
+    axes = {"x": ("x", x, {"units": units}), "y": ("y", y, {"units": units})}
+    write(
+        tmp_path / "ice.nc",
+        **axes,
+        map=("", 0, mapping),
+        sic=("y x", np.zeros((3, 4)), {"grid_mapping": "map"}),
+    )
+    out = run(BINS, TIME, "[forcing]\nice = 'ice.nc'\nthickness = 1\n", SEA)
+    assert out.significant_height.grid_mapping == "map" and cf_complaints(tmp_path / "out.nc") == []
+    for described in (out["map"].attrs, {k: v for k, v in out["map"].attrs.items() if k != "crs_wkt"}):
+        system = pyproj.CRS.from_cf(described)
+        found = pyproj.Transformer.from_crs(system, system.source_crs, always_xy=True).transform(
+            *np.meshgrid(out.x, out.y)
+        )
+        assert_allclose(found, [out.lon, out.lat], atol=1e-5)
+
+
+def test_a_mesh_keeps_its_topology_and_stations_are_time_series(run, tmp_path):
+    described = {
+        "cf_role": "mesh_topology",
+        "node_coordinates": "lon lat",
+        "face_node_connectivity": "corners",
+    }
+    nodes = {"lon": ("n", [0.0, 1, 1, 0, 2]), "lat": ("n", [70.0, 70, 71, 71, 70])}
+    corners = "face corner", [[1, 2, 3, 4], [2, 5, 3, -9]], {"start_index": 1, "_FillValue": -9}
+    write(tmp_path / "ice.nc", Mesh2=("", 0, described), **nodes, corners=corners, sic=("face", [0, 0.5]))
+    stations = "[output.stations]\nlongitude = 0.5\nlatitude = 70.5\n"
+    out = run(BINS, TIME, "[forcing]\nice = 'ice.nc'\nthickness = 1\n", SEA, stations)
+    assert (out.significant_height.mesh, out.significant_height.location) == ("Mesh2", "face")
+    assert_array_equal(out[out.Mesh2.face_node_connectivity], [[0, 1, 2, 3], [1, 4, 2, np.nan]])
+    assert_array_equal(
+        [out[name] for name in out.Mesh2.node_coordinates.split()], [each[1] for each in nodes.values()]
+    )
+    series = xr.load_dataset(tmp_path / "out_stations.nc")
+    assert series.featureType == "timeSeries" and series.station_name.cf_role == "timeseries_id"
+
+
+def test_sea_beyond_the_grid_of_the_ice_is_water_on_request(run, tmp_path):
+    uniform_ice(tmp_path / "ice.nc")
+    write(tmp_path / "grid.nc", **graticule([0, 1, 2], [68, 69, 70, 71]))
+    sections = "[grid]\nfile = 'grid.nc'\n", BINS, TIME, SEA, "[forcing]\nice = 'ice.nc'\n"
+    assert (run(*sections).flags[0, :2] == 1).all() and "outside_is_water" in run.said
+    out = run(*sections, "outside_is_water = true\n")
+    assert_allclose(out.concentration[0, :, 0], [0, 0, 0.6, 0.6])
+    assert_allclose(out.significant_height[0, :2], 2)

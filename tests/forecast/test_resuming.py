@@ -2,16 +2,23 @@ import resource
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import netCDF4
+import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
+from bandmodule.errors import InputError
 from bandmodule.forecast import resuming
 from bandmodule.forecast.feeding import Feeder
 from bandmodule.io.output.records import RecordFile
-from tests.forecast.sections import BINS, BREAKUP, EDGE, GRID, ICE
+from bandmodule.runtime import claim
+from bandmodule.runtime.claim import Claim
+from tests.forecast.sections import BINS, BREAKUP, EDGE, GRID, ICE, SEA
+from tests.forecast.test_wave_parameters import write_waves
 
 STORM = "[forcing.sea]\ntimes = [0, 7200]\nheight = [3, 1]\nperiod = 8\ndirection = 270\n"
 OUTPUT = "[output]\ninterval = 1200\nspectra = true\n[output.stations]\nx = [2000]\ny = [0]\nnames = ['Å']\n"
@@ -124,8 +131,8 @@ def files_limited_to(size):
 @pytest.mark.parametrize("flags", [RESUME, []])
 def test_a_full_disk_loses_nothing_even_if_the_restart_replaces_the_one_it_began_from(run, tmp_path, flags):
     def day(end, restart):
-        time = f"[time]\nstep = 600\nend = {end}\n[output]\nspectra = true\n"
-        return GRID, BINS, ICE, STORM, time, restart
+        clock = f"[time]\nstep = 600\nend = {end}\n[output]\nspectra = true\n"
+        return GRID, BINS, ICE, STORM, clock, restart
 
     expected = run(*day(36000, ""), mode="source").isel(time=slice(1, None))
     run(*day(600, RESTART), mode="source")
@@ -156,3 +163,59 @@ def test_another_run_is_not_resumed_and_its_restart_not_believed(run, tmp_path, 
     run(*RUN, TIME, RESTART, mode="propagate", flags=RESUME)
     assert "starts from its beginning" in run.said
     unbroken()
+
+
+def hourly_waves(folder, heights):
+    for hour, height in enumerate(heights):
+        write_waves(folder / f"w{hour}.nc", hours=[hour], swh=height, pp1d=8, mwd=270)
+
+
+FROM_FILES = BINS, "[forcing]\nconcentration = 0\nthickness = 0\nwaves = 'w*.nc'\n", RESTART
+
+
+def test_a_run_is_resumed_only_while_the_files_that_it_has_read_stand(run, tmp_path):
+    def resumed(end, heights):
+        hourly_waves(tmp_path, heights)
+        return run(*FROM_FILES, f"[time]\nend = {end}\n", flags=RESUME).significant_height[:, 0, 0]
+
+    assert_allclose(resumed(3600, [1, 1, 1]), [1])
+    assert_allclose(resumed(10800, [1, 1, 2, 3]), [1, 2, 3])  # written again, changed later, and added
+    assert "resumed at 3600 s" in run.printed
+    assert_allclose(resumed(10800, [1, 4, 2, 3]), [4, 2, 3])
+    assert "starts from its beginning, as w1.nc has changed" in run.said
+
+
+@pytest.mark.parametrize(("start", "end"), [("", 7200), ("01T00", 7200), ("01T01", 3600), ("01T03", 3600)])
+def test_a_run_begins_at_the_date_of_its_restart(run, tmp_path, start, end):
+    def cycle(start, end, restart):
+        start = f"start = '2016-02-{start}'\n" * bool(start)
+        clock = f"[time]\nstep = 600\nend = {end}\n[restart]\n{restart} = 'r.nc'\n"
+        return run(GRID, BINS, BREAKUP, clock, ICE, start, EDGE, SEA, mode="propagate").significant_height
+
+    unbroken = cycle("01", 18000, "write")
+    cycle("01", 3600, "write")
+    second = cycle(start, end, "read")
+    assert second.time[0] == np.datetime64("2016-02-01T01:10") and second.time.size >= 6
+    xr.testing.assert_equal(second, unbroken.sel(time=second.time))
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out_stations.nc", "r.nc"])
+def test_a_second_run_is_refused_while_the_first_lives(run, tmp_path, name):
+    with Claim([tmp_path / name]):
+        assert f"is writing {tmp_path / name}" in run(*RUN, TIME, RESTART, mode="propagate")
+    assert [path.name for path in tmp_path.iterdir()] == ["run.toml"]
+
+
+def test_a_claim_from_another_machine_holds_while_it_is_touched(tmp_path, monkeypatch):
+    monkeypatch.setattr(claim, "_BEAT", 0.01)
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(claim, "_machine", lambda: "node7")
+        first = Claim([tmp_path / "out.nc"])
+    with first:
+        with pytest.raises(InputError, match="on node7"), Claim([tmp_path / "out.nc"]):
+            pass
+        first._ended.set()  # as if its job were suspended
+        time.sleep(0.1)
+        monkeypatch.setattr(claim, "_SILENCE", 0.1)
+        with Claim([tmp_path / "out.nc"]), pytest.raises(InputError, match="taken over"):
+            first.confirm()

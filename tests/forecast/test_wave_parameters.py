@@ -8,6 +8,7 @@ from wavespectra import SpecArray
 
 from bandmodule.flags import Flag
 from tests.forecast.sections import SPECTRA_OUT
+from tests.io.containers import grib_axes, write_grib
 from tests.io.ice_files import HOURS, graticule, polar_plane, write
 
 WATER = "[time]\nstep = 3600\nend = 3600\n[forcing]\nconcentration = 0\nthickness = 0\nwaves = 'waves*.nc'\n"
@@ -230,3 +231,103 @@ def test_directions_from_a_rotated_pole_are_turned_to_true_north(run, tmp_path):
     assert "does not say where that is" in run(WATER)
     xr.load_dataset(path).assign(rotated_pole=((), 0, pole)).to_netcdf(path)
     assert_allclose(run(WATER).mean_direction[0, 0], 100, atol=0.01)
+
+
+# GRIB 2's numbers of a height, a period and a direction, and their values: a wind sea, and a swell against
+# it.
+WHOLE, WIND, SWELL = {3: 13**0.5, 11: 7, 10: 0}, {5: 3, 6: 7, 4: 0}, {8: 2, 9: 14, 7: 180}
+IN_WAVEWATCH = {
+    "hs": 13**0.5,
+    "tp": 7,
+    "dir": 0,
+    "phs0": 3,
+    "ptp0": 7,
+    "pdir0": 0,
+    "phs1": 2,
+    "ptp1": 14,
+    "pdir1": 180,
+}
+
+
+def write_partitions(path, centre):
+    fields = [(number, value, 1, 1) for number, value in (WHOLE | WIND).items()]
+    if centre == "kwbc":  # the second swell is absent
+        fields += [(n, v if k == 1 else np.nan, 241, k) for k in (2, 1) for n, v in SWELL.items()]
+    else:  # DWD gives peak periods beside the means
+        fields += [(n, v, 1, 1) for n, v in (SWELL | {9: 12, 36: 14, 35: 7}).items()]
+    keys = "parameterNumber", "typeOfFirstFixedSurface", "scaledValueOfFirstFixedSurface"
+    messages = [(dict(zip(keys, (n, *level), strict=True)), np.full(4, v)) for n, v, *level in fields]
+    shared = {"centre": centre, "tablesVersion": 21, "discipline": 10, "scaleFactorOfFirstFixedSurface": 0}
+    write_grib(path, messages, parameterCategory=0, **shared, **grib_axes([0, 1], [70, 71]))
+
+
+@pytest.mark.parametrize("centre", ["kwbc", "edzw"])
+def test_the_partitions_of_gfs_wave_and_dwd(fed, run, tmp_path, centre):
+    expected = fed(**IN_WAVEWATCH)
+    write_partitions(tmp_path / "waves.nc", centre)
+    assert_allclose(run(FINE, SPECTRA_OUT, WATER).incoming[0, ..., 0, 0], expected, rtol=1e-4, atol=1e-9)
+    assert not run.said and ("not used: mpww, mpts" in run.printed) == (centre == "edzw")
+
+
+def test_gfs_wave_as_wgrib2_converts_it(fed):
+    names = [f"{name}_surface" for name in ("HTSGW", "PERPW", "DIRPW", "WVHGT", "WVPER", "WVDIR")]
+    names += [f"{name}_1insequence" for name in ("SWELL", "SWPER", "SWDIR")]
+    assert_allclose(fed(**dict(zip(names, IN_WAVEWATCH.values(), strict=True))), fed(**IN_WAVEWATCH))
+
+
+def test_a_partition_that_cannot_be_read_is_named(fed, run):
+    fed(
+        **{name: value for name, value in IN_WAVEWATCH.items() if name != "pdir1"},
+        hmax=(5, {"long_name": "wave"}),
+    )
+    assert "the swell 1 of phs1 has no direction" in run.said and "not used: phs1, ptp1, hmax" in run.printed
+
+
+@pytest.mark.parametrize("period", [np.nan, 0.0, 999.0])
+def test_a_height_without_a_period_takes_the_nearest(fed, run, tmp_path, period):
+    assert "no point has both a period and a direction" in fed(swh=3, pp1d=period, mwd=250)
+    write_waves(tmp_path / "waves.nc", (0, 1, 2), swh=[1, 2, 3], pp1d=[8, 10, period], mwd=250)
+    out = run(FINE, WATER)
+    assert_allclose(out.significant_height[0, 0], [1, 2, 3])
+    assert_allclose(out.peak_period[0, 0], [8, 10, 10], rtol=0.01)
+    assert "2 points where pp1d or mwd is fill or impossible" in run.said
+
+
+@pytest.mark.parametrize(
+    ("own", "of_file"),
+    [
+        (standard("wave_to_direction"), {"Directional_convention": "cartesian"}),  # as SWAN writes it
+        ({"long_name": "mean direction, counter-clockwise from east"}, {}),
+        ({"convention": "Cartesian"}, {}),
+    ],
+)
+def test_a_file_declares_cartesian_directions(run, tmp_path, own, of_file):
+    fields = {name: ("lat lon", np.full((2, 2), value)) for name, value in (("hs", 2.0), ("tps", 9.0))}
+    theta = "lat lon", np.full((2, 2), 30.0), own
+    write(tmp_path / "waves.nc", attributes=of_file, **graticule([0, 1], [70, 71]), **fields, theta0=theta)
+    assert_allclose(run(FINE, WATER).mean_direction, 240)
+
+
+def test_a_moorings_gaps_depths_and_bad_values(run, tmp_path):
+    def series(values, **described):
+        return "TIME DEPTH", np.column_stack([np.full(5, np.nan), values]), described
+
+    write(
+        tmp_path / "waves.nc",
+        TIME=("TIME", [0, 0.5, 1, 2, 2.5], HOURS),
+        **{name: (name, np.full(5, 70.0)) for name in ("LATITUDE", "LONGITUDE")},
+        VHM0=series([1, np.nan, 9, 3, np.nan], ancillary_variables="VHM0_QC"),
+        VHM0_QC=series(
+            [1, 9, 4, 1, 9], flag_values=[1, 4, 9], flag_meanings="good_data bad_data missing_value"
+        ),
+        VTPK=series([8.0] * 5),
+        VPED=series([90.0] * 5),
+    )
+    assert_allclose(run(FINE, WATER, mode="source").significant_height, 2)
+
+
+def test_the_real_mooring(run, shared_data):
+    path = shared_data / "waves/cmems_mooring_fino1.nc"
+    out = run(FINE, WATER.replace("waves*.nc", str(path)).replace("end = 3600", "end = 86400"), mode="source")
+    measured = xr.load_dataset(path).VHM0[:, 0].dropna("TIME").interp(TIME=out.time)
+    assert_allclose(out.significant_height.squeeze(), measured, rtol=1e-3)

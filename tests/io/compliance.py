@@ -1,5 +1,7 @@
 """The CF check that every output must pass."""
 
+import re
+
 from compliance_checker.suite import CheckSuite
 
 
@@ -10,4 +12,6 @@ def cf_complaints(path):
     with suite.load_dataset(str(path)) as dataset:
         groups, crashes = suite.run_all(dataset, ["cf:1.11"])["cf:1.11"]
     failed = [group for group in groups if group.weight >= 2 and group.value[0] < group.value[1]]
-    return [message for group in failed for message in group.msgs or [group.name]] + list(crashes)
+    messages = [message for group in failed for message in group.msgs or [group.name]]
+    # CF 1.11 took up UGRID's roles in its appendix K, and the checker does not know them yet.
+    return [each for each in messages if not re.search("mesh_topology|face_node", each)] + list(crashes)

@@ -70,3 +70,58 @@ def test_real_files(shared_data, name, land, icy_latitude):
         assert cover[series.grid.latitude > icy_latitude].min() > 0.8
     else:
         assert np.nanmax(cover) == 0  # its open water unpacks to 4e-10
+
+
+@pytest.mark.parametrize(
+    ("name", "described"),
+    [
+        ("land", {"long_name": "sea-land-ice mask (0-sea, 1-land, 2-ice)"}),
+        ("mask", {"comment": "sea=0, land=1, sea ice=2"}),
+        ("slmsk", {}),
+    ],
+)
+def test_a_mask_of_sea_land_and_ice(row_of, name, described):
+    sea, cover = row_of(icec=([0, 0, 0.4, 0.9],), **{name: ([0.0, 1, 2, 2], described)})
+    assert_array_equal(sea, [1, 0, 1, 1])
+    assert_allclose(cover, [0, NAN, 0.4, 0.9])
+
+
+def test_a_masks_lakes_and_ice_shelves_are_land(row_of):
+    mask = [0, 1, 2, 3], {"comment": "0 = land, 1 = ocean, 2 = lake, 3 = ice shelf"}
+    assert_array_equal(row_of(icec=([0, 0.5, 0, 0],), mask=mask)[0], [0, 1, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("stored", "described", "sea"),
+    [
+        ([0, 90, 120, 120], {"units": "%", "valid_range": [0, 100]}, [1, 1, 0, 0]),
+        ([0, 0.9, -999, -999], {}, [1, 1, 0, 0]),
+        ([0, 0.9, 2.55, 2.54], {"valid_range": [0, 1]}, [1, 1, 1, 0]),
+        ([0, 90, 110, 120], {"units": "%", "comment": "110: missing, 120: land"}, [1, 1, 1, 0]),
+    ],
+)
+@pytest.mark.parametrize("fill_is_water", [False, True])
+def test_land_coded_outside_the_valid_range(row_of, stored, described, sea, fill_is_water):
+    found, cover = row_of({"fill_is_water": fill_is_water}, sic=(stored, described))
+    assert_array_equal(found, sea)
+    assert_allclose(cover, [0, 0.9, NAN, NAN])
+
+
+def test_open_water_as_fill_in_a_mean_over_the_sea(row_of):
+    siconc = [NAN, NAN, 40, 90], {"units": "%", "cell_methods": "area: mean where sea time: mean"}
+    with pytest.warns(BandmoduleWarning, match="nowhere zero.*fill_is_water"):
+        row_of(siconc=siconc)
+    with pytest.warns(BandmoduleWarning, match="any land is taken as open water too"):
+        sea, cover = row_of({"fill_is_water": True}, siconc=siconc)
+    assert sea.all() and list(cover) == [0, 0, 0.4, 0.9]
+
+
+@pytest.mark.parametrize("hole", [NAN, 2.51])
+def test_the_hole_at_the_pole_is_filled_on_request(tmp_path, hole):
+    by_row = {"sic": [0, 0.5, 0.9, hole, hole], "sithick": [0, 1, 2, NAN, NAN], "tmask": [1] * 5}
+    fields = {name: ("lat lon", np.tile(np.array(rows, float), (4, 1)).T) for name, rows in by_row.items()}
+    path = write(tmp_path / "a", **graticule([0, 90, 180, 270], [70, 80, 86.5, 87, 89]), **fields)
+    plain = read_ice([path], IceOptions(fill_is_water=True))
+    assert np.isnan(plain.at(0).concentration[12:]).all() and "fill_pole_hole" in plain.detected
+    filled = read_ice([path], IceOptions(fill_pole_hole=True)).at(0)
+    assert_allclose([filled.concentration[12:], filled.thickness[12:]], [[0.9] * 8, [2] * 8])

@@ -13,7 +13,7 @@ from bandmodule.io.calendars import Clock, date_labels, date_text, parse_date
 from bandmodule.io.epochs import decode_dates
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.series import read_ice
-from tests.io.ice_files import graticule, write
+from tests.io.ice_files import HOURS, graticule, write
 
 PLACES = graticule([0, 1, 2], [70, 71])
 ONES = np.ones((2, 3))
@@ -110,3 +110,33 @@ def test_zarr_with_a_model_calendar(tmp_path):
     path = write(tmp_path / "a", siconc=("time lat lon", [0.2 * ONES, 0.6 * ONES]), time=time, **PLACES)
     xr.load_dataset(path).to_zarr(tmp_path / "b", consolidated=False)
     assert concentration(read_ice([tmp_path / "b"], ONE_METRE), "2016-02-28T12:00") == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("2021/03/25 06:00", "2021.3.25 6:00", "2021032506", "2021-03-25 06:00 UTC", "25/03/2021 06:00"),
+        *("03/25/2021 6 am", "25 March 2021 06:00", "Mar 25, 2021 08:00 GMT+2"),
+    ],
+)
+def test_a_date_that_can_mean_only_one_day(text):
+    assert date_text(parse_date("start", text)) == "2021-03-25T06:00:00"
+
+
+@pytest.mark.parametrize(
+    "text", ["01/03/2021", "March 2021", "21/03/01", "2021-03-01 12:00 CET", "2021/02/30"]
+)
+def test_any_other_date_is_refused(text):
+    with pytest.raises(InputError, match="must be a date"):
+        parse_date("start", text)
+
+
+@pytest.mark.parametrize("record", [None, 0])
+def test_era5_and_its_preliminary_release_are_one_series(tmp_path, record):
+    stored = np.full((2, 2, 2, 2), -32767, "i2")
+    stored[0, 0], stored[1, 1] = 20, 60
+    packed = {"scale_factor": 0.01, "_FillValue": np.int16(-32767)}
+    axes = graticule([0, 1], [70, 71]) | {"time": ("time", [0, 6], HOURS), "expver": ("expver", [1, 5])}
+    path = write(tmp_path / "a", **axes, siconc=("time expver lat lon", stored, packed))
+    series = read_ice([path], IceOptions(thickness=1.0, ice_record=record))
+    assert_allclose(series.at(parse_date("", "2016-02-01T03")).concentration, 0.4)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import bandmodule as bm
 from bandmodule import BandmoduleWarning, InputError
 from bandmodule.flags import Flag
 from bandmodule.labelled import cellwise
@@ -110,7 +111,8 @@ def test_dask_stays_lazy(lazy):
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_open_water_returns_its_input_to_the_last_bit(dtype):
     efth = swell(site=3).astype(dtype)
-    out = through(efth, concentration=on_sites(0, -6e-6, 0.5), thickness=on_sites(np.nan, 1, -1e-6))
+    with pytest.warns(bm.BandmoduleWarning, match="1 cells have a cover of ice but a thickness of zero"):
+        out = through(efth, concentration=on_sites(0, -6e-6, 0.5), thickness=on_sites(np.nan, 1, -1e-6))
     assert_array_equal(out.transmitted, efth)
     assert not out.reflected.any() and not out.flags.any()
 
@@ -297,3 +299,38 @@ def test_lazy_spectra_outside_the_table_warn_once():
     with pytest.warns(BandmoduleWarning) as caught:
         out.compute()
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("junk", [np.nan, 150.0, -3.0, 1e30])
+@pytest.mark.parametrize("area", [0.0, 1e-12, 1e-4, np.nan])
+def test_junk_in_an_empty_category_is_left_out(area, junk):
+    areas, thickness = (xr.DataArray(each, dims="thickness_category") for each in ([0.8, area], [1.0, junk]))
+    expected = through(swell(), concentration=0.8, thickness=1.0).transmitted
+    assert_allclose(
+        through(swell(), concentration=areas, thickness=thickness).transmitted, expected, rtol=1e-6
+    )
+
+
+def test_junk_in_a_category_with_ice_makes_the_cell_missing():
+    areas, thickness = (xr.DataArray(each, dims="thickness_category") for each in ([0.7, 0.1], [1, np.nan]))
+    assert through(swell(), concentration=areas, thickness=thickness).flags == 1
+
+
+def test_floe_sizes_are_scaled_to_sum_to_one():
+    one, other = (bm.FloeSizes([10, 30, 60, 100], shares) for shares in ([0.2, 0.3, 0.5], [2, 3, 5]))
+    found, expected = (
+        through(swell(), floe_diameter=None, floe_sizes=each).transmitted for each in (one, other)
+    )
+    assert_allclose(found, expected)
+
+
+def test_rates_labelled_by_frequency_are_rates():
+    efth = swell()
+    rates, expected = 0.15 * efth.freq**3, through(efth, dissipation=[0, 0, 0, 0.15]).transmitted
+    per_km = (1e3 * rates[::-1]).assign_attrs(units="km-1")
+    for law in (rates, per_km, rates.to_series()):
+        assert_allclose(through(efth, dissipation=law).transmitted, expected, rtol=1e-9)
+    with pytest.raises(bm.InputError, match="over one dimension, freq"):
+        through(efth, dissipation=rates * on_sites(1, 2))
+    with pytest.warns(bm.BandmoduleWarning, match="taken as a polynomial's coefficients"):
+        through(efth, dissipation=np.full(20, 1e-5))

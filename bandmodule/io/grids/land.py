@@ -49,7 +49,7 @@ _CODE_WORD = (
     r"(?P<word>(?P<dry>land[ _-]ice|ice[ _-]shel\w+|land|coast\w*|lakes?|dry)"
     r"|(?:open[ _-])?(?:sea[ _-]?ice|ice|sea|ocean|water|wet)|missing|pole)"
 )
-_CODE = r"(?<![\w.])(?P<code>-?\d+)(?:\.0*)?(?![\w.])"
+_CODE = r"(?<![a-z\d.])(?P<code>-?\d+)(?:\.0*)?(?![\w.])"
 _LINK = r"\s*(?:=|:|is|for|if|on|over|means|-|\s)\s*\(?"
 BY_CELL_METHODS = "where the concentration, a mean over the sea, is fill"
 

@@ -237,6 +237,9 @@ def cf_mapping(projection: Projection) -> dict[str, Any]:
         }  # in other units it is not the system of that code
         for axis in described["coordinate_system"]["axis"]:
             axis["unit"] = "metre"
+        for each in described["conversion"].get("parameters", ()):
+            if isinstance(unit := each.get("unit"), dict) and unit["type"] == "LinearUnit":
+                each |= {"value": each["value"] * unit["conversion_factor"], "unit": "metre"}
         if system.axis_info[0].unit_conversion_factor != 1:
             system = pyproj.CRS.from_json_dict({key: value for key, value in described.items() if value})
     mapping = {

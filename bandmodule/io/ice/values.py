@@ -136,7 +136,8 @@ def as_fraction(values: Floats, variable: Variable, options: IceOptions, source:
             f"{in_percent.max():g}, which is no fraction; if it is in percent, say so with "
             + option("concentration_units", "percent")
         )
-    fraction = values * scale
+    # Rounding leaves no whole number just outside the range, so -1 and 101 are codes.
+    fraction = np.where((values == -1) | (values == 1 / scale + 1), np.nan, values * scale)
     possible, impossible = (fraction > 0) & (fraction <= 1 + ROUNDING), fraction > _NO_FRACTION
     if impossible.sum() > 2 and np.unique(values[impossible]).size > max(np.unique(values[possible]).size, 2):
         raise InputError(

@@ -271,7 +271,7 @@ def read_restart(
             if difference := _difference(file, like, setup):
                 raise InputError(f"the restart file {path} is of another run than this: {difference}")
             if (count := _recoded_cells(file, setup)) and partition.ranks.rank == 0:
-                text = f"{count} cells of the restart file {path} have changed between sea and land"
+                text = f"{count} cells that are sea in the restart file {path} are now land, or the reverse"
                 warnings.warn(text, BandmoduleWarning, stacklevel=2)
             return _read_state(file, like, setup, partition), float(file["time"][...])
         except InputError:

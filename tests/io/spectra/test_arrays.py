@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bandmodule as bm
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.io.waves.spectra import read_spectra
 from tests.io.ice_files import HOURS, write
 from tests.io.spectra.measures import coming_from, fourier, height, read, spread
 
@@ -226,9 +227,10 @@ def test_a_frequency_spectrum_takes_the_users_direction_and_spread(tmp_path):
         is_two_metres_from(efth, 303)
         assert_allclose(spread(efth), expected, rtol=1e-3)
     assert_allclose(spread(read(buoy(path, "ef", th1m=303, sth1m=25))), 25, rtol=1e-3)
-    for options, cause in (({"spread": 20}, "needs"), ({"direction": 0, "spread": 90}, "at most 81")):
-        with pytest.raises(InputError, match=cause):
-            read(path, **options)
+    with pytest.warns(BandmoduleWarning, match="the spread is empty"):
+        assert_allclose(spread(read(buoy(path, "ef", th1m=303, sth1m=np.nan), spread=20)), 20, rtol=1e-3)
+    with pytest.raises(InputError, match="at most 81"):
+        read(path, direction=0, spread=90)
     with pytest.raises(InputError, match="its own directions"):
         read(points(path), direction=0)
 
@@ -285,3 +287,36 @@ def test_an_empty_axis_is_named(tmp_path):
     )
     with pytest.raises(InputError, match="freq is empty"):
         read(path)
+
+
+def test_trajans_buoys_have_their_positions_names_and_heights(shared_data):
+    path = shared_data / "drifters/trajan_omb3.nc"
+    stored = xr.load_dataset(path).sel(trajectory="drifter_2")
+    name = "processed_elevation_energy_spectrum"
+    with read_spectra(path, variable=name, direction=0.0, site="drifter_2") as found:
+        efth = found.efth.compute()
+    # The buoy's own height is by the trapezoidal rule, which gives the end bins half their width.
+    density = efth.sum("dir") * 10
+    assert_allclose(
+        4 * np.sqrt(np.trapezoid(density, efth.freq)), stored.pHs0.sortby(stored.time_waves_imu), rtol=0.1
+    )
+    fixes = stored.dropna("obs", subset=["time"]).set_index(obs="time").sortby("obs")
+    assert_allclose(efth.lat, fixes.lat.sel(obs=efth.time.values, method="nearest"), atol=0.02)
+
+
+def test_buoys_whose_fixes_have_times_of_their_own(tmp_path):
+    density = np.ones((2, 2, 4))
+    density[..., 0] = np.nan  # a bin that holds only noise
+    path = write(
+        tmp_path / "a.nc",
+        wave_spectrum=("trajectory record freq", density, {"units": "m2 s"}),
+        freq=("freq", [0.05, 0.1, 0.15, 0.2]),
+        time_waves=("trajectory record", [[1.0, 3], [0, 2]], HOURS),
+        time=("trajectory obs", [[0.0, 2, 4]] * 2, HOURS),
+        lon=("trajectory obs", [[0.0, 1, 2], [179, -179, -177]]),
+        lat=("trajectory obs", np.full((2, 3), 78.0)),
+    )
+    with read_spectra(path, direction=0.0) as found:
+        assert_allclose(found.efth.lon, [0.5, 1.5, 179, -179])
+        assert list(found.efth.site_name) == ["0", "0", "1", "1"]
+        assert_allclose(found.efth.sum(("freq", "dir"), skipna=False) * 10, 3)

@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.io.waves.spectra import read_spectra
 from tests.io.spectra.measures import coming_from, height, read
 
 TABLES = {
@@ -122,3 +123,14 @@ def test_a_tables_units_may_be_in_its_headings_or_below_them(tmp_path):
     for headings in ("f [rad/s],E(f) [cm2/Hz]", "Frequency,Density\nrad/s,cm^2/Hz"):
         (tmp_path / "a").write_text(f"A title\n{headings}\n{0.2 * np.pi},1e4\n{0.4 * np.pi},1.5e4\n")
         assert_allclose(height(read(tmp_path / "a", direction=0)), 2)
+
+
+@pytest.mark.parametrize("rows", [",spread\n0.08,2,240,\n0.1,7.5,240,\n", "\n0.08,2,240\n0.1,7.5,240\n"])
+def test_a_table_without_spreads_keeps_its_height_and_direction(tmp_path, rows):
+    (tmp_path / "a.csv").write_text("frequency,density,direction" + rows)
+    with (
+        pytest.warns(BandmoduleWarning, match="spread is empty.*30°"),
+        read_spectra(tmp_path / "a.csv") as found,
+    ):
+        by_direction = found.efth.sum("freq").compute() * 0.02 * 10
+    assert float(by_direction.sum()) == pytest.approx(0.19) and by_direction.idxmax() == 240
