@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bandmodule.ensemble.beam_average import ensemble_average as ensemble_average
     from bandmodule.errors import BandmoduleWarning as BandmoduleWarning
     from bandmodule.errors import InputError as InputError
-    from bandmodule.forecast.api import run as run
+    from bandmodule.forecast.driver import run as run
     from bandmodule.labelled.cellwise import evolve as evolve
     from bandmodule.labelled.cellwise import transform as transform
     from bandmodule.labelled.floe_sizes import FloeSizes as FloeSizes
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from bandmodule.table.file import open_table as open_table
     from bandmodule.table.table import Table as Table
 
-_HOMES = {
+_MODULE_OF = {
     "floe_row": "ensemble.arrays",
     "mizex_band": "ensemble.arrays",
     "mizex_grid": "ensemble.arrays",
@@ -41,7 +41,7 @@ _HOMES = {
     "ensemble_average": "ensemble.beam_average",
     "BandmoduleWarning": "errors",
     "InputError": "errors",
-    "run": "forecast.api",
+    "run": "forecast.driver",
     "evolve": "labelled.cellwise",
     "transform": "labelled.cellwise",
     "FloeSizes": "labelled.floe_sizes",
@@ -57,13 +57,13 @@ _HOMES = {
 }
 
 __all__ = ["__version__"]
-__all__ += _HOMES
+__all__ += _MODULE_OF
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'bandmodule' has no attribute {name!r}")
-    return getattr(import_module(f"bandmodule.{_HOMES[name]}"), name)
+    return getattr(import_module(f"bandmodule.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

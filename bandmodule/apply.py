@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bandmodule.cells.options import choose_options
 from bandmodule.errors import InputError, each_warning_once
-from bandmodule.flags import Flag
+from bandmodule.fields import FIELD, Flag
 from bandmodule.io.blocks import regions
 from bandmodule.io.ice.at_sites import ice_at_sites
 from bandmodule.io.ice.fields import DETAILS
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
 from bandmodule.io.output.writer import Writer, streamed
 from bandmodule.io.waves.axes import bins_of
-from bandmodule.io.waves.spectra import read_spectra
+from bandmodule.io.waves.spectra.reading import open_spectra
 from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
+from bandmodule.physics.choices import options_of_keywords
 from bandmodule.physics.floe_sizes import class_centres
 from bandmodule.runtime.files import check_writable
 from bandmodule.runtime.progress import progress
@@ -33,7 +33,6 @@ _Ice = Callable[[dict[Any, slice]], dict[str, Any]]  # a region of the spectra -
 
 _BLOCK = 1 << 18  # densities read at a time
 _SPECTRA = ("incoming", "transmitted", "reflected")
-_KEPT = ("flags", "stress_x", "stress_y", "significant_strain", "broken_diameter", "broken_area_shares")
 
 
 def _uniform_band(given: Mapping[str, float], unbroken: float) -> tuple[_Ice, str]:
@@ -70,7 +69,9 @@ def _through(
     result = transform(efth, **_arguments(ice, edges), **options).assign(incoming=efth)
     fields = {name: result[name].variable for name in _SPECTRA}
     fields |= {f"hs_{name}": _height(result[name]) for name in _SPECTRA}
-    fields |= {name: result[name].variable for name in _KEPT if name in result}
+    fields |= {
+        name: result[name].variable for name in map(str, result) if name in FIELD and name not in _SPECTRA
+    }
     for name in (name for name in ice if not name.startswith("category")):
         values = xr.DataArray(ice[name]).variable.astype(float)
         fields[name] = values.set_dims({**fields["flags"].sizes, **values.sizes})
@@ -127,35 +128,18 @@ def apply_band(
 ) -> None:
     """Pass every spectrum of a file through a band of ice, and write the results as CF NetCDF.
 
-    Parameters
-    ----------
-    spectra_file, output
-        The file to read and the one to write.
-    band
-        Those that the user gives of ``concentration``, ``thickness`` (m), ``floe_diameter`` (m), ``width``
-        (m) and ``normal`` (degrees clockwise from north).
-    physics
-        Further keywords of `transform`. They are recorded in the output.
-    table
-        The file of a table, or None for the shipped one.
-    ice_files, ice_options
-        Files that give the rest of the band, if any, and how to read them.
-    spectra_options
-        Keywords of `read_spectra`.
-    report
-        Is given each line that tells the user what was read and written.
+    ``band`` holds what the user gives of the concentration, thickness, floe diameter, width and normal; any
+    ``ice_files`` give the rest. ``physics`` holds further keywords of `transform`, and ``spectra_options``
+    those of `open_spectra`. ``report`` is given each line that tells the user what was read and written.
     """
     check_writable(output, (spectra_file, table, ice_options.ice_grid, *ice_files))
-    options, chosen = (
-        {"table": open_table(table), "edges": None, **physics},
-        choose_options(physics.get("preset"), physics),
-    )
+    options, chosen = {"table": open_table(table), "edges": None, **physics}, options_of_keywords(physics)
     unbroken = chosen.physics.unbroken_diameter
-    with read_spectra(spectra_file, **spectra_options) as spectra, each_warning_once():
+    with open_spectra(spectra_file, **spectra_options) as spectra, each_warning_once():
         report(f"spectra: {spectra.detected}")
         ice: _Ice
         if ice_files:
-            series = read_ice(ice_files, ice_options, table)
+            series = read_ice_files(ice_files, ice_options, table)
             ice = ice_at_sites(series, spectra.efth, band.get("width"), band.get("normal"), unbroken).fields
             options["edges"] = series.diameter_edges
             report(f"ice: {series.detected}")

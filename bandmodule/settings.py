@@ -6,7 +6,7 @@ import re
 import sys
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,15 +32,25 @@ class Section:
     """One table of a configuration. A getter without a default requires its key."""
 
     values: Mapping[str, Any]
-    source: Path
-    prefix: str = ""
+    source: Path | None = None  # its file; None for keywords and flags
+    prefix: str = ""  # such as "physics.", or "--" for flags
+
+    @property
+    def folder(self) -> Path:
+        """That from which it names files."""
+        return self.source.parent if self.source else Path()
+
+    def name(self, key: str) -> str:
+        """What a message calls a key."""
+        spelt = self.prefix + (key.replace("_", "-") if self.prefix == "--" else key)
+        return f"{self.source}: {spelt}" if self.source else spelt
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
     def error(self, key: str, complaint: str) -> InputError:
         """An error that says which key of which file is at fault."""
-        return InputError(f"{self.source}: {self.prefix}{key} {complaint}")
+        return InputError(f"{self.name(key)} {complaint}")
 
     def allow(self, *keys: str) -> "Section":
         """Refuse any key but these. Call it first, so that a misspelt key is not reported as missing."""
@@ -48,6 +58,13 @@ class Section:
             if key not in keys:
                 raise InputError(f"{self.source}: unknown key '{self.prefix}{key}'. {suggestion(key, keys)}")
         return self
+
+    def only(self, keys: Iterable[str]) -> "Section":
+        """The section with just those of these keys that it has."""
+        return replace(self, values={key: self.values[key] for key in keys if key in self.values})
+
+    def without(self, *keys: str) -> "Section":
+        return self.only(key for key in self.values if key not in keys)
 
     def _get(self, key: str, default: Any, kinds: tuple[type, ...], described: str) -> Any:
         if key not in self.values:
@@ -96,13 +113,13 @@ class Section:
     def choice(self, key: str, choices: Iterable[str], default: str = _REQUIRED) -> str:
         known = list(choices)
         value = self._get(key, default, (str,), "one of " + ", ".join(f'"{name}"' for name in known))
-        return choose(f"{self.source}: {self.prefix}{key}", value, known)
+        return choose(self.name(key), value, known)
 
     def path(self, key: str) -> Path | None:
         """A file's name, taken relative to the configuration; None if the key is absent."""
         if key not in self:
             return None
-        return self.source.parent / as_path(f"{self.source}: {self.prefix}{key}", self.text(key))
+        return self.folder / as_path(self.name(key), self.text(key))
 
 
 def parse_settings(text: str, source: Path) -> Section:

@@ -175,3 +175,21 @@ def density_decoder(units: str, target: str, name: str) -> Callable[[NDArray[Any
         return np.where(np.abs(values) > _FILL, np.nan, values * scale)
 
     return decode
+
+
+_UDUNIT = (
+    r"(?:[kcdm]?m|(?:kilo|centi|milli)?met(?:er|re)s?|ft|feet|s|Hz|rad|radians?|degrees?|percent)(?:\^?-?\d)?"
+)
+# UDUNITS reads these as we do. It knows neither "deg" nor "fraction", and minds the case of letters.
+_PLAIN = re.compile(rf"1|%|{_UDUNIT}(?:[ /]{_UDUNIT})*")
+_USUAL = ("%", "km", "cm", "mm", "ft", "rad", "m2 s degree-1", "cm2 s rad-1", "cm2 s degree-1")
+
+
+def as_udunits(declared: str, own: str) -> str:
+    """The ``declared`` units, as UDUNITS spells them, which BMI asks for. They measure what ``own`` does."""
+    if declared == own or _PLAIN.fullmatch(declared):
+        return declared
+    for units in (own, *_USUAL):
+        if math.isclose(factor(declared, units) or 0, 1):
+            return units
+    return f"{factor(declared, own):.15g} {own}"

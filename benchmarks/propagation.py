@@ -16,7 +16,7 @@ import numpy as np
 
 import bandmodule as bm
 from bandmodule.cells.bins import make_bins
-from bandmodule.cells.fields import WaveForm
+from bandmodule.cells.buffers import WaveForm
 from bandmodule.cells.geometry import EARTH_RADIUS
 from bandmodule.cells.grid import Grid, rectangular_grid
 from bandmodule.cells.model import Model

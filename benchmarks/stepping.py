@@ -8,8 +8,7 @@ import numpy as np
 import bandmodule as bm
 from bandmodule.cells.bins import make_bins
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice import clean_ice
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import IceForm, clean_ice
 from bandmodule.physics.medium import Medium
 from benchmarks.case import DIRECTIONS, FREQUENCIES, ICE, Case
 from benchmarks.measure import Row, best_time

@@ -14,10 +14,8 @@ import bandmodule as bm
 from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
-from bandmodule.cells.propagation.choices import PropagationChoices
-from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice import clean_ice
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.choices import Physics, PropagationChoices
+from bandmodule.physics.ice import IceForm, clean_ice
 from bandmodule.physics.medium import Medium
 
 ANGLES = np.radians(np.arange(5, 360, 10.0))  # of travel, from the strip's normal

@@ -20,13 +20,13 @@ import numpy as np
 
 import bandmodule as bm
 from bandmodule.cells.bins import Bins, make_bins
-from bandmodule.cells.fields import WaveForm
+from bandmodule.cells.buffers import WaveForm
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
-from bandmodule.cells.options import choose_options
 from bandmodule.cli.mpiexec import find_mpiexec
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
+from bandmodule.physics.choices import choose_options
 from bandmodule.runtime.partition import Partition, Ranks
 from bandmodule.runtime.ranks import world_of_ranks
 from benchmarks.case import DIRECTIONS, FREQUENCIES
@@ -55,7 +55,7 @@ def storm(grid: Grid, partition: Partition, scheme: str, bins: Bins = BINS) -> M
 
 def topaz(scheme: str, ranks: Ranks, bins: Bins = BINS) -> Model:
     """The model of this rank's strip."""
-    series = read_ice([FILE], IceOptions(thickness_is="per_cell_area"))
+    series = read_ice_files([FILE], IceOptions(thickness_is="per_cell_area"))
     cells, ice = np.array_split(np.arange(series.grid.size), ranks.size)[ranks.rank], series.at(0.0)
     model = storm(series.grid, Partition(series.grid.size, ranks, cells), scheme, bins)
     model.fields["concentration"][:], model.fields["thickness"][:] = (

@@ -18,7 +18,7 @@ ICE = "efth concentration thickness floe_diameter *"
 OPTIONS = "table convention per_cell_area dissipation"
 BREAKUP = "breakup brine_fraction"
 MORE = "floe_sizes floe_diameter_is depth preset scattering surge dissipation_factor broken_ice_factor"
-ON_CELLS = f"{OPTIONS} {BREAKUP} {MORE} breakup_criterion stress_limit"
+ON_CELLS = f"{OPTIONS} {BREAKUP} {MORE} breakup_criterion stress_limit unbroken_diameter"
 MATERIAL = "youngs_modulus poisson_ratio ice_density water_density"
 
 # The parameters of each; those after * are given by keyword.
@@ -99,8 +99,16 @@ def test_the_attributes_of_an_endless_band():
 
 
 def test_the_variables_of_the_results():
-    sea = {"significant_height", "mean_period", "mean_direction", "directional_spread", "flags"}
-    ice = {"stress_x", "stress_y", "significant_strain", "broken_diameter"}
+    sea = {
+        "significant_height",
+        "mean_period",
+        "mean_direction",
+        "directional_spread",
+        "flags",
+        "peak_period",
+    }
+    more = {"stress_east", "stress_north", "dissipation", "breaking_wavelength"}
+    ice = {"stress_x", "stress_y", "significant_strain", "broken_diameter", *more}
     budget = {"energy_in", "energy_out", "energy_dissipated", "energy_stored"}
     given = swell(), xr.DataArray(0.5, [("y", [0.0, 500.0]), ("x", [0.0, 500.0])]), 1.0
     assert set(bm.transform(*given, width=1.0, breakup=True)) == {"transmitted", "reflected", *sea, *ice}

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.moments import DENSITY, Field, Summary, blank, integrate_directions, summarise
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.runtime.compiling import Array, compiled, inlined, jit_without_allocation
 
 FILL = 1e15  # no sea has such a density, so from here on it is a fill value

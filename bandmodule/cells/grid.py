@@ -1,10 +1,12 @@
 """Where the cells are, how large, and how they lie against north."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bandmodule.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,41 @@ class Grid:
     def rectilinear(self) -> bool:
         """Whether ``x`` and ``y`` are the axes of the columns and rows."""
         return (self.y.size, self.x.size) == self.shape
+
+    def _on(self, cells: NDArray[np.int64], **changes: Any) -> "Grid":
+        kept = {name: getattr(self, name) for name in ("step_x", "step_y", "sea", "longitude", "latitude")}
+        part = replace(
+            self, **{name: each[cells] for name, each in kept.items() if each is not None}, **changes
+        )
+        # One array for both marks a grid whose own coordinates are degrees.
+        return replace(part, longitude=part.x, latitude=part.y) if self.longitude is self.x else part
+
+    def part(self, cells: NDArray[np.int64]) -> "Grid":
+        """Some cells of a mesh or a list of points."""
+        mesh = self.mesh and replace(self.mesh, face_nodes=self.mesh.face_nodes[cells])
+        return self._on(cells, shape=cells.shape, x=self.x[cells], y=self.y[cells], mesh=mesh)
+
+    def block(self, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> "Grid":
+        """Some rows and columns."""
+        cells = np.add.outer(rows * self.shape[1], columns).ravel()
+        x, y = (self.x[columns], self.y[rows]) if self.rectilinear else (self.x[cells], self.y[cells])
+        periodic = self.periodic and columns.size == self.shape[1]
+        return self._on(cells, shape=(rows.size, columns.size), x=x, y=y, periodic=periodic)
+
+
+def refuse_degrees(grid: Grid, travel: float | None, coarsest: float) -> None:
+    """Refuse a spacing in degrees, which read as metres gives bands of no width or millions of sub-steps.
+
+    ``travel`` (m) is how far the fastest waves go in a step, if they are carried. A wave tank passes, since
+    its steps are short. So does any spacing over the ``coarsest`` that is taken for degrees.
+    """
+    size = np.fmax.reduce(np.sqrt(np.abs(grid.step_x * grid.step_y))[grid.sea], initial=0)
+    if size and (size < 1 if travel is None else size <= coarsest and travel > 1000 * size):
+        raise InputError(
+            f"grid.spacing gives cells of {size:g} m; is the spacing in metres, and not in degrees or "
+            f"kilometres? {size:g}° of latitude is {size * 111_195:,.0f} m. For a grid in degrees, give a "
+            "file with longitude and latitude"
+        )
 
 
 def rectangular_grid(shape: tuple[int, int], spacing: tuple[float, float], angle: float = 0.0) -> Grid:

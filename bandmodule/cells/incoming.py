@@ -10,12 +10,14 @@ from bandmodule.cells.bins import CONVENTIONS, Bins
 from bandmodule.cells.checks import known_spectra
 from bandmodule.cells.moments import Field
 from bandmodule.cells.sea_states import jonswap, spreading
-from bandmodule.physics.ice import ROUNDING
+from bandmodule.fields import FIELD, ROUNDING
 
 Cells = NDArray[np.int64]
 
-# Beyond these, a height (m), a period (s) or an angle (degrees) is a fill value.
-_HIGHEST, _LONGEST, _LARGEST_ANGLE = 90.0, 900.0, 900.0
+
+def _is_valid(name: str, values: NDArray[Any]) -> NDArray[np.bool_]:
+    least, most = FIELD[name].valid
+    return (values >= np.float64(least)) & (values <= most)
 
 
 class Incoming(Protocol):
@@ -37,8 +39,9 @@ class _Spreading:
         )
 
     def known(self, cells: Cells) -> NDArray[np.bool_]:
-        spread = self._spread[cells]
-        return (abs(self._direction[cells]) < _LARGEST_ANGLE) & (spread >= 0) & (spread <= 360)
+        return _is_valid("incoming_direction", self._direction[cells]) & _is_valid(
+            "incoming_spread", self._spread[cells]
+        )
 
     def spread_out(self, density: NDArray[np.floating], cells: Cells, out: Field) -> None:
         """Calm cells need no direction."""
@@ -57,7 +60,7 @@ class Parameters:
 
     def known(self, cells: Cells) -> NDArray[np.bool_]:
         height, period = self._height[cells], self._period[cells]
-        sea = (height > 0) & (height < _HIGHEST) & (period > 0) & (period < _LONGEST)
+        sea = _is_valid("incoming_height", height) & _is_valid("incoming_period", period)
         return (sea & self._spreading.known(cells)) | ((height <= 0) & (height >= -ROUNDING))
 
     def fill(self, cells: Cells, out: Field) -> None:

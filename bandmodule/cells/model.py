@@ -10,20 +10,18 @@ from bandmodule.cells.band.step import Bands, impossible_bands
 from bandmodule.cells.batch import Exchange
 from bandmodule.cells.bins import Bins
 from bandmodule.cells.breaking import Breaker
-from bandmodule.cells.fields import MODES, STEP_MEANS, WaveForm, axis_sizes, field_layouts, make_fields
+from bandmodule.cells.buffers import WaveForm, fields_of, make_fields
 from bandmodule.cells.geometry import along_axes
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.incoming import Cells, Incoming
 from bandmodule.cells.moments import make_summary
-from bandmodule.cells.propagation.choices import PropagationChoices
 from bandmodule.cells.propagation.field import Propagation
 from bandmodule.cells.source.step import Source
 from bandmodule.cells.source.term import SourceTerm
 from bandmodule.cells.spectra import Spectra
-from bandmodule.flags import OUTSIDE_TABLE, Flag
-from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice import Ice
-from bandmodule.physics.ice_inputs import IceForm, count_without_thickness, read_ice, warn_without_thickness
+from bandmodule.fields import MODES, OUTSIDE_TABLE, Flag
+from bandmodule.physics.choices import Physics, PropagationChoices
+from bandmodule.physics.ice import Ice, IceForm, count_without_thickness, read_ice, warn_without_thickness
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.stress import limit_stress
 from bandmodule.physics.table_range import warn_outside
@@ -32,14 +30,11 @@ from bandmodule.runtime.threads import thread_count
 from bandmodule.settings import choose
 from bandmodule.table.table import Table
 
-# Outputs that are zero without ice, and NaN in a missing cell.
-_OF_ICE = (*STEP_MEANS, "source_term", "source_diagonal", "significant_strain", "breaking_wavelength")
-
 
 class Model:
     """Spectra and ice on a grid, and the step that takes the inputs to the outputs.
 
-    ``fields`` holds both, in arrays that are never replaced; ``fields.py`` lists them. Directional spectra
+    ``fields`` holds both, in arrays that are never replaced; ``records`` describes them. Directional spectra
     are [cell, frequency, column] in m² s/rad, with the caller's own order of frequencies and directions. A
     step changes no input, save that in propagate mode the floes that it breaks stay broken.
 
@@ -50,7 +45,7 @@ class Model:
     partition : Partition, optional
         This rank's cells, which are then the only ones in ``fields``.
     incoming : Incoming, optional
-        Gives the incoming waves, where ``waves.incoming`` is None.
+        Gives the incoming waves, where ``waves.incoming`` is "forcing".
     kept_cells : array of int, optional
         Cells whose directional spectra ``spectra.kept`` is to hold.
     """
@@ -75,15 +70,14 @@ class Model:
         self.mode = choose("mode", mode, MODES)
         self.table, self.grid, self.bins, self.physics = table, grid, bins, physics
         self.threads, self.partition = thread_count(threads), partition or Partition(grid.size)
-        self.layouts = field_layouts(self.mode, physics.breakup, ice, waves)
-        sizes = axis_sizes(self.partition.cells.size, bins, ice)
-        self.fields = fields = make_fields(self.layouts, sizes, dtype, physics, ice, table)
         self.warned: set[str] = set()  # of what; models that serve one call may share it
         self.sea = grid.sea[self.partition.cells]
-
         self.medium = medium = Medium(
             table, bins.frequencies, bins.frequency_widths, physics, ice, self.threads
         )
+        self.records = fields_of(self.mode, physics, ice, waves)
+        self.fields = fields = make_fields(self.records, self.sea.size, bins, dtype, medium)
+        self._of_ice = [fields[name] for name, each in self.records.items() if each.over_steps]
         summary = make_summary(fields, bins)
         self.spectra = Spectra(self.mode, fields, waves, bins, summary, self.threads, incoming, kept_cells)
         self._waves: Bands | Source | Propagation
@@ -123,8 +117,8 @@ class Model:
         else:
             self._step_each_cell(self._waves, ice, seconds)
         missing = np.flatnonzero(flags == Flag.MISSING)
-        for name in fields.keys() & _OF_ICE:
-            fields[name][missing] = np.nan
+        for values in self._of_ice:
+            values[missing] = np.nan
         if "table" not in self.warned and ranks.any((flags & OUTSIDE_TABLE).any()):
             self.warned.add("table")
             if ranks.rank == 0:
@@ -132,8 +126,8 @@ class Model:
 
     def _clear_outputs(self, missing: NDArray[np.bool_]) -> None:
         self.fields["flags"][:] = np.where(self.sea, missing * np.int32(Flag.MISSING), np.int32(Flag.LAND))
-        for name in self.fields.keys() & _OF_ICE:
-            self.fields[name][:] = 0
+        for values in self._of_ice:
+            values[:] = 0
         if self._breaker:
             self._breaker.begin()
 
@@ -174,7 +168,7 @@ class Model:
         if self._breaker:  # a trace of ice in imposed waves takes nothing from them, but they may break it
             cells = np.flatnonzero(~carried & (ice.concentration > 0))
             self._breaker.apply(cells, ice.take(cells), self.spectra.incoming_density(cells))
-        outputs = [name for name, layout in self.layouts.items() if layout.axes and not layout.is_input]
+        outputs = [name for name, each in self.records.items() if each.axes and not each.is_input]
         broken = ["area_shares" if "area_shares" in self.fields else "floe_diameter"] if self._breaker else []
         waves.boundary.fill_repeats(self.fields[name] for name in outputs + broken)
 
@@ -186,11 +180,11 @@ class Model:
             stress, limited = limit_stress(stress, ice.concentration, self.physics.stress_limit)
             flags[limited] |= Flag.STRESS_LIMITED
         fields["flags"][cells] |= flags
-        along = along_axes(self.grid, self.partition.cells[cells], stress)
-        for name, values in zip(
-            STEP_MEANS, (*along, stress.real, stress.imag, exchange.dissipation), strict=True
-        ):
-            fields[name][cells] = values
+        fields["stress_x"][cells], fields["stress_y"][cells] = along_axes(
+            self.grid, self.partition.cells[cells], stress
+        )
+        fields["stress_east"][cells], fields["stress_north"][cells] = stress.real, stress.imag
+        fields["dissipation"][cells] = exchange.dissipation
         if self._breaker:
             self._breaker.apply(cells, ice, exchange.density)
 

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from bandmodule.cells.bins import Bins
 from bandmodule.runtime.compiling import Array
 
-USUAL_SPREAD = 30.0  # degrees
 USUAL_ENHANCEMENT = 3.3  # γ, the mean of JONSWAP
 ISOTROPIC_SPREAD = float(np.degrees(np.sqrt(2)))  # s = 0
 
@@ -21,16 +20,18 @@ def _normalised(logarithm: Array, widths: Array | float) -> Array:
     return shape / (shape * widths).sum(axis=-1, keepdims=True)
 
 
+def log_jonswap(ratio: Array, enhancement: ArrayLike) -> Array:
+    """The logarithm of E(f) at f/fp, less a constant."""
+    r = np.exp(-((ratio - 1) ** 2) / np.where(ratio <= 1, 2 * 0.07**2, 2 * 0.09**2))
+    return -5 * np.log(ratio) - 1.25 / np.square(ratio**2) + r * np.log(enhancement)
+
+
 def jonswap(
-    bins: Bins, height: ArrayLike, period: ArrayLike, enhancement: ArrayLike = USUAL_ENHANCEMENT
+    bins: Bins, height: ArrayLike, period: ArrayLike, enhancement: float = USUAL_ENHANCEMENT
 ) -> Array:
     """E(f) [..., frequency] in m² s, scaled so that the bins hold the significant height (m) exactly."""
-    height, period, enhancement = (
-        np.asarray(one, dtype=float)[..., None] for one in (height, period, enhancement)
-    )
-    ratio = np.maximum(bins.frequencies * period, 1e-3)
-    r = np.exp(-((ratio - 1) ** 2) / np.where(ratio <= 1, 2 * 0.07**2, 2 * 0.09**2))
-    logarithm = -5 * np.log(ratio) - 1.25 / np.square(ratio**2) + r * np.log(enhancement)
+    height, period = (np.asarray(one, dtype=float)[..., None] for one in (height, period))
+    logarithm = log_jonswap(np.maximum(bins.frequencies * period, 1e-3), enhancement)
     return (height / 4) ** 2 * _normalised(logarithm, bins.frequency_widths)
 
 

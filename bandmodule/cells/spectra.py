@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.batch import Batch
 from bandmodule.cells.bins import Bins
+from bandmodule.cells.buffers import WaveForm, outgoing_names
 from bandmodule.cells.checks import known_spectra, pass_through
-from bandmodule.cells.fields import WaveForm, outgoing_names
 from bandmodule.cells.incoming import Cells, FrequencySpectra, Incoming, Parameters
 from bandmodule.cells.moments import DENSITY, Field, Summary, frequency_spectra, moments_room
 from bandmodule.runtime.compiling import Array

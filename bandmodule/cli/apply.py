@@ -2,29 +2,23 @@
 
 import argparse
 import math
+import warnings
 from pathlib import Path
 
 from bandmodule.apply import DEFAULT_WIDTH, apply_band
-from bandmodule.cli.file_options import (
-    add_ice_options,
-    add_spectra_options,
-    ice_files,
-    ice_options,
-    spectra_options,
-)
-from bandmodule.cli.physics_options import add_physics_options, physics_options
-from bandmodule.physics.ice import DEFAULT_DIAMETER
+from bandmodule.cli.flags import add_files, add_flags, files_of, flags_of, ice_options
+from bandmodule.fields import FIELD, ON_REQUEST
+from bandmodule.forcing.keys import PLAIN_INPUTS
+from bandmodule.io.ice.options import TOTALS, IceOptions
+from bandmodule.io.waves.spectra.reading import SpectraOptions
+from bandmodule.keys import keys_of
+from bandmodule.physics.choices import PRESETS, Physics
 
-_BAND = {
-    "concentration": ("C", "the fraction of the area that floes cover"),
-    "thickness": ("H", "of the floes, m"),
-    "floe_diameter": ("D", f"of the largest floes, m (default: the ice file's, or {DEFAULT_DIAMETER:g})"),
-    "width": ("W", f"of the band, m (default: the size of the ice file's cell, or {DEFAULT_WIDTH:g})"),
-    "normal": (
-        "DEG",
-        "the bearing of the line across the band (default: along the ice file's gradient of concentration, "
-        "or the mean wave direction)",
-    ),
+_PLAIN = [name for name in PLAIN_INPUTS if name not in keys_of(Physics)]
+_DEFAULTS = {
+    "width": f"the size of the ice file's cell, or {DEFAULT_WIDTH:g}",
+    "normal": "along the ice file's gradient of concentration, or the mean wave direction",
+    "depth": "the table's",
 }
 
 
@@ -43,23 +37,37 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, required=True, metavar="OUT.nc", help="the file to write"
     )
     parser.add_argument("--table", type=Path, metavar="TABLE.nc", help="default: the shipped table")
-    band = parser.add_argument_group("the band; a number given here overrides the ice file")
-    for name, (letter, meaning) in _BAND.items():
-        band.add_argument(f"--{name.replace('_', '-')}", type=_finite, metavar=letter, help=meaning)
-    add_physics_options(parser)
-    add_ice_options(parser)
-    add_spectra_options(parser)
+    presets = (
+        f"{', '.join(PRESETS)}: sets the physics that you leave unset to what agrees best with measurements"
+    )
+    parser.add_argument("--preset", metavar="NAME", help=presets)
+    add_files(parser, "ice", "ice, matched to the spectra in space and time")
+    for name in _PLAIN:
+        default = f" (default: {_DEFAULTS[name]})" if name in _DEFAULTS else ""
+        parser.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=_finite,
+            metavar="X",
+            help=f"{FIELD[name].about}, {FIELD[name].units}{default}",
+        )
+    add_flags(parser, "the ice", IceOptions)
+    add_flags(parser, "the physics", Physics)
+    add_flags(parser, "the spectra", SpectraOptions)
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    physics, spectra = (flags_of(arguments, keys_of(table)) for table in (Physics, SpectraOptions))
+    with warnings.catch_warnings(action="ignore"):  # so that an error names its flag
+        Physics.of(physics), SpectraOptions.of(spectra)
+    others = flags_of(arguments, ["preset", *(name for name in _PLAIN if name in ON_REQUEST)])
     apply_band(
         arguments.spectra,
         arguments.output,
-        band={name: value for name in _BAND if (value := getattr(arguments, name)) is not None},
-        physics=physics_options(arguments),
+        band=flags_of(arguments, [*TOTALS, "width", "normal"]).values,
+        physics={"breakup": False, **physics.values, **others.values},
         table=arguments.table,
-        ice_files=ice_files(arguments),
-        ice_options=ice_options(arguments),
-        spectra_options=spectra_options(arguments),
+        ice_files=files_of(arguments.ice),
+        ice_options=ice_options(arguments, bool(arguments.ice)),
+        spectra_options=spectra.values,
         report=print,
     )

@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 
 from bandmodule.cells.bins import make_bins
-from bandmodule.cells.fields import MODES, PRECISIONS
+from bandmodule.cells.buffers import PRECISIONS
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
-from bandmodule.cells.propagation.choices import PropagationChoices
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.physics.choices import Physics
+from bandmodule.fields import MODES
+from bandmodule.physics.choices import Physics, PropagationChoices
 from bandmodule.runtime.code_cache import writable_folder
 from bandmodule.table.file import open_table
 

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from bandmodule.cli.file_options import add_ice_options, add_spectra_options, ice_options, spectra_options
+from bandmodule.cli.flags import add_flags, files_of, flags_of, ice_options
 from bandmodule.errors import each_warning_once
 from bandmodule.info.contents import Contents
 from bandmodule.info.files import contents_of
-from bandmodule.io.datasets import matching_files
+from bandmodule.io.ice.options import IceOptions
+from bandmodule.io.waves.parameter_values import WaveOptions
+from bandmodule.io.waves.spectra.reading import SpectraOptions
+from bandmodule.keys import keys_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,12 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", "--plot", type=Path, metavar="PICTURE.png", help="also draw it")
     parser.add_argument("--time", type=int, metavar="N", help="the record to show, from 0; -1 is the last")
-    add_ice_options(parser, with_files=False)
-    for name in ("thickness", "floe_diameter"):
-        parser.add_argument(
-            f"--{name.replace('_', '-')}", type=float, metavar="M", help="in place of the file's"
-        )
-    add_spectra_options(parser)
+    add_flags(parser, "ice", IceOptions)
+    add_flags(parser, "gridded waves", WaveOptions)
+    add_flags(parser, "spectra", SpectraOptions)
 
 
 def _draw(found: Sequence[Contents], files: Sequence[Path], picture: Path) -> None:
@@ -46,9 +46,19 @@ def _draw(found: Sequence[Contents], files: Sequence[Path], picture: Path) -> No
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    files = [path for pattern in arguments.files for path in matching_files(pattern)]
+    files, spectra = (
+        files_of(arguments.files),
+        SpectraOptions.of(flags_of(arguments, keys_of(SpectraOptions))),
+    )
+    shared = {
+        f"waves_{name}": value
+        for name, value in spectra.given.only(["convention", "direction", "spread"]).values.items()
+    }
+    waves = WaveOptions.of(flags_of(arguments, keys_of(WaveOptions)), **shared)
     with ExitStack() as stack, each_warning_once():
-        found = contents_of(files, ice_options(arguments), spectra_options(arguments), arguments.time, stack)
+        found = contents_of(
+            files, ice_options(arguments, True), waves, spectra.given.values, arguments.time, stack
+        )
         for each in found:
             print(f"{each.kind}: " + "\n  ".join(each.lines))
         if arguments.output:

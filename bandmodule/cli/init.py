@@ -4,12 +4,17 @@ import argparse
 import shlex
 from pathlib import Path
 
-from bandmodule.cli.file_options import add_ice_options, ice_files, ice_options
+from bandmodule.cli.flags import add_files, add_flags, files_of, flags_of, ice_options
 from bandmodule.errors import InputError
-from bandmodule.forecast.first_configuration import first_configuration
-from bandmodule.io.datasets import matching_files
-from bandmodule.io.ice.options import FILE_OPTIONS
+from bandmodule.forcing.keys import SPECTRA_KEYS, ForcingKeys
+from bandmodule.forecast.defaults_from_files import first_configuration
+from bandmodule.io.ice.options import IceOptions
+from bandmodule.io.waves.parameter_values import WaveOptions
+from bandmodule.io.waves.spectra.reading import SpectraOptions
+from bandmodule.keys import keys_of
 from bandmodule.runtime.files import check_writable, replacing
+
+_LAND = [name for name in keys_of(ForcingKeys) if name.startswith("land_")]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,22 +22,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="CONFIG.toml", type=Path, required=True, help="the file to write"
     )
     parser.add_argument("--force", action="store_true", help="replace that file if it exists")
-    parser.add_argument(
-        "--waves",
-        metavar="WAVES.nc",
-        type=Path,
-        action="append",
-        help="gridded wave height, period and direction, or spectra; repeat it, or quote a pattern",
-    )
-    add_ice_options(parser)
+    add_files(parser, "ice", "ice")
+    add_files(parser, "waves", "gridded wave height, period and direction, or spectra")
+    add_flags(parser, "the ice", IceOptions)
+    add_flags(parser, "the land", ForcingKeys, _LAND)
+    add_flags(parser, "gridded waves", WaveOptions)
+    add_flags(parser, "spectra", SpectraOptions, prefix="spectra_")
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    path, waves = arguments.output, arguments.waves or []
-    check_writable(path, (*ice_files(arguments), *(file for each in waves for file in matching_files(each))))
-    checked = ice_options(arguments)
-    settled = {key: getattr(checked, key) for key in FILE_OPTIONS if getattr(arguments, key) is not None}
-    text = first_configuration(arguments.ice or [], settled, waves, path).encode(errors="replace")
+    path, ice = arguments.output, ice_options(arguments, bool(arguments.ice))
+    check_writable(path, tuple(files_of([*arguments.ice, *arguments.waves])))
+    settled = {name: getattr(ice, name) for name in ice.given.values}
+    settled |= flags_of(arguments, [*_LAND, *keys_of(WaveOptions), *SPECTRA_KEYS]).values
+    if str(settled.get("spectra_site")).isdecimal():
+        settled["spectra_site"] = int(settled["spectra_site"])
+    text = first_configuration(arguments.ice, settled, arguments.waves, path).encode(errors="replace")
     if path.exists() and not arguments.force and path.read_bytes() not in (b"", text):
         raise InputError(f"{path} exists, and may hold your own changes; choose another name, or add --force")
     with replacing(path) as temporary:

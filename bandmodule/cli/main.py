@@ -6,6 +6,7 @@ Only the chosen one is imported.
 
 import argparse
 import os
+import re
 import signal
 import sys
 import threading
@@ -76,10 +77,16 @@ def _unwinding_on_sigterm(command: str) -> Iterator[None]:
         sys.unraisablehook = report
 
 
-def _explained(error: Exception) -> str:
+def _explained(error: Exception, arguments: argparse.Namespace) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error) or "out of memory"
+    # A reader of files advises keys of [forcing]. A command that has them as flags names those.
+    flags = {
+        f"forcing.{name}": f"--{name.replace('_', '-')}"
+        for name in vars(arguments)
+        if name not in ("ice", "waves")
+    }
+    return re.sub(r"forcing\.\w+", lambda key: flags.get(key[0], key[0]), str(error)) or "out of memory"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -103,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:
             return 141
         except (InputError, OSError, MemoryError) as error:
-            print(f"bandmodule: error: {_explained(error)}", file=sys.stderr)
+            print(f"bandmodule: error: {_explained(error, arguments)}", file=sys.stderr)
             return 2
         except KeyboardInterrupt:
             print("bandmodule: interrupted", file=sys.stderr)

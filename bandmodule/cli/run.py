@@ -4,8 +4,7 @@ import argparse
 import time
 from pathlib import Path
 
-from bandmodule.forecast.dividing import ranks_of_run
-from bandmodule.forecast.driver import run_forecast
+from bandmodule.forecast.driver import ranks_of_run, run_forecast
 from bandmodule.runtime.progress import progress
 from bandmodule.settings import read_settings
 

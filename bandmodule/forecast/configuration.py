@@ -1,133 +1,134 @@
-"""The component's configuration for a run, with what the user leaves out taken from the forcing."""
+"""A run's configuration, checked and matched to its forcing before anything is written."""
 
+import json
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from bandmodule.cells.fields import MODES, WaveForm
-from bandmodule.cells.grid import Grid
-from bandmodule.cells.memory_use import model_bytes
+from bandmodule.cells.buffers import WaveForm, model_bytes
+from bandmodule.cells.geometry import Floats
+from bandmodule.cells.grid import Grid, refuse_degrees
 from bandmodule.errors import InputError
-from bandmodule.forecast.depth import DEPTH_KEYS, depth_file
-from bandmodule.forecast.forcing import Forcing
-from bandmodule.forecast.ice_forcing import ice_form
-from bandmodule.forecast.inflow import only_at_edges
-from bandmodule.forecast.keys import without
-from bandmodule.forecast.land import with_named_land
-from bandmodule.forecast.region import REGION_KEYS, cut_region
+from bandmodule.fields import ON_REQUEST
+from bandmodule.forcing.forcing import Forcing, ForcingOnGrid, open_forcing
+from bandmodule.forcing.ice import IceFiles, ice_on_grid, total_concentration
+from bandmodule.forecast.grid import REGION_KEYS, cut_region, with_named_land
+from bandmodule.forecast.output import Output, OutputKeys, plan_outputs
 from bandmodule.io.grids.layout import has_sizes, read_grid
+from bandmodule.io.output.records import Contents
+from bandmodule.runtime.claim import Claim
 from bandmodule.runtime.files import check_writable
 from bandmodule.runtime.memory import require_bytes
+from bandmodule.runtime.partition import Cells, Ranks
 from bandmodule.settings import Section
-from bandmodule_bmi.config import NO_END, Config, parse_config
+from bandmodule_bmi.config import NO_END, Config, TopKeys, parse_config, read_top, wave_form
 
 _LONGEST_DEFAULT_STEP = 3600.0  # s
-_SMALLEST_CELL, _COARSEST_DEGREES = 1.0, 5.0  # m and degrees
 _SWELL_SPEED = 20.0  # m/s; the group speed at a period of 25 s
-_MOST_CROSSINGS = 1000  # of a cell of a few metres in one step
-_OWN_BYTES = (
-    300  # for each cell of the grid: records of ice, the finding of the ocean, and a map being written
-)
+_MOST_STEPS = 10_000_000
+_LATEST = 250e9  # s since 1970; a date has four digits for the year
+_ROUNDING = 1e-6  # of a step or an interval: times this close are the same time
+_OWN_BYTES = 300  # for each cell of the grid: records of ice, the finding of the ocean, and a map
+# The rough cost of a cell of ice to the rank that keeps it, if one of water or land costs 1.
+_COST_OF_ICE = {"band": 5.0, "source": 2.0, "propagate": 1.0}
 
 
 def _with_region(top: Section, forcing: Forcing) -> tuple[Section, Grid | None]:
-    """The grid that stands in for [grid], and the configuration without the keys that it has used."""
-    known = ("shape", "spacing", "angle", "file", "rows", "columns", *REGION_KEYS, *DEPTH_KEYS)
-    section = without(top.section("grid").allow(*known), *DEPTH_KEYS)
-    region = [key for key in REGION_KEYS if key in section]
-    if not region:
+    """The configuration without the keys of [grid] that only a run has, and the grid that they give."""
+    depth = ("depth", "depth_variable")
+    section = (
+        top.section("grid")
+        .allow("shape", "spacing", "angle", "file", "rows", "columns", *REGION_KEYS, *depth)
+        .without(*depth)
+    )
+    if not (region := list(section.only(REGION_KEYS).values)):
         return replace(top, values={**top.values, "grid": section.values}), forcing.default_grid()
-    for key in without(section, "file", *region).values:
-        raise section.error(region[0], f"cannot go with grid.{key}")
+    for name in section.without("file", *region).values:
+        raise section.error(region[0], f"cannot go with grid.{name}")
     grid = read_grid(path) if (path := section.path("file")) else forcing.default_grid()
     if grid is None:
         raise section.error(region[0], "cuts the grid of grid.file or of the forcing, and neither has one")
-    return without(top, "grid"), cut_region(grid, section)
+    return top.without("grid"), cut_region(grid, section)
 
 
-def _refuse_degrees(top: Section, config: Config) -> None:
-    """A spacing in degrees, read as metres, would give bands of no width or millions of sub-steps."""
-    grid = config.grid
-    if grid.longitude is not None or not grid.sea.any():
-        return
-    size = float(np.median(np.minimum(np.abs(grid.step_x), np.abs(grid.step_y))[grid.sea]))
-    endless = config.mode == "propagate" and _SWELL_SPEED * config.step > _MOST_CROSSINGS * size
-    if size < _SMALLEST_CELL or (size <= _COARSEST_DEGREES and endless):
-        raise top.error(
-            "grid.spacing" if config.spacing else "the grid",
-            f"gives cells of {size:g} m. Sizes are in metres, not degrees or kilometres: "
-            f"{size:g}° of latitude is {size * 111_195:,.0f} m. For a grid in degrees, give a file with "
-            "longitude and latitude",
+def _refuse_keys_of_hosts(keys: TopKeys) -> None:
+    for name in keys.given.only(["ice", "units"]).values:
+        raise keys.error(f"[{name}]", "describes a host's arrays; for a run, use the options of [forcing]")
+    keys.time.refuse(["start"], "sets a host's clock; a run starts at forcing.start")
+    if wave_form(keys.given).source_term:
+        raise keys.error(
+            "spectrum.source_term", "is for a host's own wave model, and a run does not write it"
         )
+    for name, value in keys.given.section("physics").only(ON_REQUEST).values.items():
+        if isinstance(value, str):
+            raise keys.error(
+                f"physics.{name}",
+                f"must be a number, as a run has no host to give it; forcing.{name} takes files",
+            )
 
 
-def _refuse_keys_of_hosts(top: Section) -> None:
-    for key in ("ice", "units"):
-        if key in top:
-            raise top.error(f"[{key}]", "describes a host's arrays; for a run, use the options of [forcing]")
-    if "start" in top.section("time"):
-        raise top.error("time.start", "sets a host's clock; a run starts at forcing.start")
-    if top.section("spectrum").flag("source_term", False):
-        raise top.error("spectrum.source_term", "is for a host's own wave model, and a run does not write it")
-    if isinstance(top.section("physics").values.get("dissipation_factor"), str):
-        raise top.error("physics.dissipation_factor", "must be a number, as a run has no host to give it")
-
-
-def _wave_form(top: Section, forcing: Forcing) -> WaveForm:
-    """The component keeps spectra of the whole grid only if they are written, or fed to the next step."""
-    if forcing.section.flag("evolve", False):
-        return WaveForm()
-    # A later run may evolve the spectra of a restart in source mode.
-    saved = top.choice("mode", MODES) == "source" and "write" in top.section("restart")
-    return WaveForm(None, "directional" if saved or top.section("output").flag("spectra", False) else "none")
-
-
-def component_config(top: Section, forcing: Forcing) -> Config:
-    """The checked configuration; the forcing gives the grid, bins, step and end that it lacks."""
-    _refuse_keys_of_hosts(top)
-    step = min([_LONGEST_DEFAULT_STEP, *(timeline.interval for timeline in forcing.changing.values())])
-    end = NO_END if forcing.end is None else max(forcing.end, 0)
-    rest, grid = _with_region(top, forcing)
-    if grid is None and forcing.ice and not rest.section("grid").values:
+def _component_config(keys: TopKeys, forcing: Forcing, spectra_are_written: bool) -> Config:
+    """The forcing gives the grid, bins, step and end that the configuration lacks."""
+    top, grid = _with_region(keys.given, forcing)
+    if grid is None and forcing.ice and not top.section("grid").values:
         raise InputError(
             f"{forcing.ice.paths[0]} has no coordinates; name the file that has them with forcing.ice_grid, "
             "or give [grid] shape and spacing"
         )
+    # Spectra of the whole grid are kept only if they are written, or may be fed to a later step.
+    kept = spectra_are_written or (keys.mode == "source" and keys.restart.write)
     config = parse_config(
-        rest,
+        top,
+        forcing,
         grid=grid,
-        bins=forcing.default_bins(),
-        step=step,
-        end=end,
-        defaults={"open_water": "carried"} | ({"open_concentration": 0} if only_at_edges(forcing) else {}),
-        waves=_wave_form(top, forcing),
-        own_cells=0,  # `check_memory` counts them once the grid has been divided
+        step=min([_LONGEST_DEFAULT_STEP, *(timeline.interval for timeline in forcing.changing.values())]),
+        end=NO_END if forcing.end is None else max(forcing.end, 0),
+        waves=WaveForm() if forcing.keys.evolve else WaveForm("forcing", "directional" if kept else "none"),
+        own_cells=0,  # they are counted once the grid has been divided
     )
     if config.end == NO_END:
-        raise top.error("time.end", "is missing, and the forcing has no last time to take it from")
-    files = [*forcing.paths, *filter(None, [top.section("grid").path("file")])]
-    grid = with_named_land(config.grid, forcing.section, files, config.spacing is not None)
-    needs_sizes = config.mode == "propagate" or (config.mode == "band" and "width" not in forcing.section)
-    if needs_sizes and not has_sizes(grid):
-        needed = "a band then needs forcing.width" if config.mode == "band" else "waves cannot travel on them"
-        raise top.error("[grid]", f"is missing, and the forcing has only points: {needed}")
-    if needs_sizes:
-        _refuse_degrees(top, config)
+        raise keys.time.error("end", "is missing, and the forcing has no last time to take it from")
+    files = [*forcing.paths, *filter(None, [keys.given.section("grid").path("file")])]
+    grid = with_named_land(config.grid, forcing.keys, files, config.spacing is not None)
+    if config.mode == "propagate" or (config.mode == "band" and "width" not in forcing.inputs):
+        if not has_sizes(grid):
+            needed = (
+                "a band then needs forcing.width" if config.mode == "band" else "waves cannot travel on them"
+            )
+            raise top.error("[grid]", f"is missing, and the forcing has only points: {needed}")
+        refuse_degrees(grid, None if config.mode == "band" else config.step * _SWELL_SPEED, coarsest=5.0)
     elif not has_sizes(grid):
         east = np.ones(grid.size, dtype=complex)
         grid = replace(grid, step_x=east, step_y=1j * east)
-    ice = ice_form(forcing.ice, forcing.section, config.restart_from)
-    ice = replace(ice, depth=any(key in top.section("grid") for key in DEPTH_KEYS))
-    return replace(config, grid=grid, ice=ice)
+    return replace(config, grid=grid)
 
 
-def check_memory(config: Config, cells: int, forcing_bytes: int) -> None:
+def _own_cells(ranks: Ranks, config: Config, forcing: Forcing) -> Cells:
+    """This rank's block of cells, such that all ranks have about the same work under the first ice.
+
+    A block is a band of rows, so that the forcing that it needs lies together in the files. In propagate mode
+    the model then shares out the carrying of waves by itself.
+    """
+    grid, cells = config.grid, np.arange(config.grid.size)
+    if ranks.size == 1:
+        return cells
+    files = forcing.ice and IceFiles(forcing.ice.series.concentration_alone(), None, [])
+    ice = ice_on_grid(files, forcing.keys, config.ice, grid, config.spacing is not None, cells)
+    cover = total_concentration(ice(forcing.restart.date if forcing.restart else forcing.clock.date(0.0)))
+    cost = np.where(cover > 0, _COST_OF_ICE[config.mode], 1.0)
+    return cells[((np.cumsum(cost) - cost / 2) * ranks.size / cost.sum()).astype(int) == ranks.rank]
+
+
+def _check_memory(config: Config, cells: int, forcing_bytes: int) -> None:
     """Refuse a rank that has no room for its ``cells``. The component checks the waves that it carries."""
     grid, bins = config.grid, config.bins
-    forms = config.physics.breakup, config.ice, config.waves
-    needed = model_bytes(config.mode, grid.size, cells, bins, config.dtype, *forms)
+    forms = config.physics, config.ice, config.waves
+    needed = model_bytes(config.mode, grid.size, cells, bins, config.dtype, forms)
     work = f"a grid of {grid.size:,} cells with {bins.frequencies.size} frequencies"
     work += f" and {bins.directions.size} directions"
     fewer = "no output.spectra, " * (config.waves.outgoing == "directional")
@@ -135,10 +136,9 @@ def check_memory(config: Config, cells: int, forcing_bytes: int) -> None:
     require_bytes(needed + forcing_bytes + grid.size * _OWN_BYTES, work, advice)
 
 
-def check_outputs(top: Section, config: Config, forcing: Forcing, outputs: Sequence[Path]) -> None:
+def _check_outputs(top: Section, config: Config, forcing: Forcing, outputs: Sequence[Path]) -> None:
     """Refuse an output or a restart file that cannot be written, or would replace an input or each other."""
-    grid = top.section("grid")
-    inputs = (top.source, config.table, grid.path("file"), depth_file(grid), *forcing.paths)
+    inputs = (top.source, config.table, top.section("grid").path("file"), *forcing.paths)
     for output in outputs:
         check_writable(output, (*inputs, config.restart_from))
     places = {output.resolve() for output in outputs}
@@ -148,3 +148,101 @@ def check_outputs(top: Section, config: Config, forcing: Forcing, outputs: Seque
         check_writable(config.restart_to, inputs)
         if config.restart_to.resolve() in places:
             raise top.error("restart.write", "is also the output; choose another name")
+
+
+class Timetable(NamedTuple):
+    """Times of the run's clock, in seconds. Every record falls at the end of a step."""
+
+    steps: Floats  # the end of each
+    records: list[Floats]  # of each output file
+    restarts: Floats  # the ends of steps after which a restart is written; the last step is not among them
+
+
+def _timetable(
+    top: Section, config: Config, forcing: Forcing, begin: float, intervals: Sequence[float]
+) -> Timetable:
+    """The timetable of a run whose clock starts at ``begin`` (s), for files with these intervals (s)."""
+    shortest = min(config.step, *intervals)
+    slack = _ROUNDING * shortest
+    if config.end <= begin + slack:
+        spans = "".join(f"; forcing.{key} covers {line.describe()}" for key, line in forcing.changing.items())
+        raise InputError(
+            f"there is nothing to run: the clock starts at {begin:g} s, {forcing.clock.text(begin)}, "
+            f"and ends at {config.end:g} s{spans}"
+        )
+    if config.end - begin > _MOST_STEPS * max(shortest, 1.0) or forcing.clock.start + config.end > _LATEST:
+        raise top.error(
+            "time.end", f"is too late: a run has at most {_MOST_STEPS:,} steps, and dates of four digits"
+        )
+    if config.end - begin > _MOST_STEPS * shortest:
+        key = ("time.step", "output.interval", "output.stations.interval")[
+            [config.step, *intervals].index(shortest)
+        ]
+        raise top.error(key, f"is too short: {shortest:g} s makes more than {_MOST_STEPS:,} steps")
+
+    def multiples(period: float) -> Floats:
+        times = period * np.arange(math.floor(begin / period), math.ceil(config.end / period))
+        return np.append(times[(times > begin + slack) & (times < config.end - slack)], config.end)
+
+    steps, records = np.array([config.end]), []
+    for period in (*intervals, config.step):
+        times = multiples(period)
+        existing = steps[np.searchsorted(steps, times - slack)]
+        records.append(np.where(np.abs(existing - times) <= slack, existing, times))
+        steps = np.union1d(steps, records[-1])
+    periods = (np.append(begin, steps) + slack) // (config.restart_every or np.inf)
+    return Timetable(steps, records[:-1], steps[:-1][np.diff(periods)[:-1] > 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A run's configuration, checked and matched to its forcing."""
+
+    top: Section
+    config: Config
+    forcing: Forcing
+    on_grid: ForcingOnGrid
+    outputs: Sequence[Output]
+    claim: Claim  # on the files that are written; it is taken when the run starts
+    checksums: dict[str, str] = field(default_factory=dict)  # of each input file, as it was first seen
+
+    def files_until(self, time: float) -> list[Path]:
+        """The files that the results depend on, up to a reading (s) of the clock."""
+        config, grid = self.config, self.top.section("grid")
+        restart, written = config.restart_from, config.restart_to
+        if restart and (not restart.exists() or (written and restart.resolve() == written.resolve())):
+            restart = None
+        others = filter(None, (config.table, grid.path("file"), restart))
+        return [*self.forcing.files_until(self.forcing.clock.date(time)), *others]
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """What the output files say of the run."""
+        return {
+            "start": self.forcing.clock.text(),
+            "configuration": json.dumps(self.top.values, default=str),
+            **self.config.options.recorded(self.config.mode == "propagate"),
+        }
+
+    def plan(self, begin: float) -> tuple[Timetable, list[Contents]]:
+        """The steps and the files of the run, if its clock begins at ``begin`` (s)."""
+        intervals = [output.interval for output in self.outputs]
+        timetable = _timetable(self.top, self.config, self.forcing, begin, intervals)
+        dates = [self.forcing.clock.labels(times) for times in timetable.records]
+        return timetable, [
+            each.contents(own, self.attributes) for each, own in zip(self.outputs, dates, strict=True)
+        ]
+
+
+def prepare_forecast(top: Section, path: Path, stack: ExitStack, ranks: Ranks) -> Forecast:
+    """Check a configuration and open its forcing, which ``stack`` closes. The ranks exchange nothing."""
+    keys, output = read_top(top), OutputKeys.of(top.section("output"))
+    _refuse_keys_of_hosts(keys)
+    forcing = open_forcing(top, stack)
+    config = _component_config(keys, forcing, output.spectra)
+    outputs = plan_outputs(output, config, path)
+    _check_outputs(top, config, forcing, [each.path for each in outputs])
+    on_grid = config.force(forcing, _own_cells(ranks, config, forcing))
+    _check_memory(config, on_grid.cells.size, on_grid.waves.kept_bytes)
+    claim = Claim([*(each.path for each in outputs), *filter(None, [config.restart_to])])
+    return Forecast(top, config, forcing, on_grid, outputs, claim)

@@ -1,28 +1,31 @@
-"""The run loop: feed the component, step it, and write what it gives.
+"""The run loop: step the component under its forcing, and write what it gives.
 
 On several ranks every one takes these steps, and the first writes the files.
 """
 
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
+from datetime import date
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.forecast import resuming
-from bandmodule.forecast.dividing import jointly
-from bandmodule.forecast.preparing import Forecast, prepare_forecast
-from bandmodule.forecast.results import Results
-from bandmodule.forecast.schedule import Schedule
+from bandmodule.forecast.configuration import Forecast, Timetable, prepare_forecast
+from bandmodule.forecast.output import StepResults
 from bandmodule.io.output.records import RecordFile
-from bandmodule.io.output.restart import restart_date
+from bandmodule.physics.own_laws import unlabelled
+from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.runtime.partition import Partition, Ranks
-from bandmodule.settings import Section
+from bandmodule.runtime.ranks import world_of_ranks
+from bandmodule.settings import Section, read_settings
 from bandmodule_bmi.config import Config
 from bandmodule_bmi.simulation import Simulation
 
@@ -34,8 +37,8 @@ def _no_progress(steps: int, done: int) -> AbstractContextManager[Callable[[], N
     return nullcontext(lambda: None)
 
 
-def _records_until(schedule: Schedule, time: float) -> list[int]:
-    return [int(np.searchsorted(times, time, side="right")) for times in schedule.records]
+def _records_until(timetable: Timetable, time: float) -> list[int]:
+    return [int(np.searchsorted(times, time, side="right")) for times in timetable.records]
 
 
 def _checkpoint(forecast: Forecast, resume: bool) -> resuming.Checkpoint | None:
@@ -50,13 +53,13 @@ def _checkpoint(forecast: Forecast, resume: bool) -> resuming.Checkpoint | None:
             raise InputError(
                 f"cannot resume {output}: it has reached {found.time:g} s, which is after time.end"
             )
-        schedule, files = forecast.plan(found.begin)
-        counts = zip(files, _records_until(schedule, found.time), strict=True)
+        timetable, files = forecast.plan(found.begin)
+        counts = zip(files, _records_until(timetable, found.time), strict=True)
         if all(resuming.holds_records(file, count, forecast.attributes) for file, count in counts):
             return found
     resuming.warn_of_fresh_start(config, output, resume)
     forcing = forecast.forcing
-    if config.restart_from and not forcing.restart and forcing.timelines and "start" not in forcing.section:
+    if config.restart_from and not forcing.restart and forcing.timelines and forcing.keys.start is None:
         text = (
             f"the restart's clock is counted from {forecast.forcing.clock.text()}; "
             "if the first run began at another date, give that as forcing.start"
@@ -67,18 +70,16 @@ def _checkpoint(forecast: Forecast, resume: bool) -> resuming.Checkpoint | None:
 
 def _start(forecast: Forecast, ranks: Ranks, restart_from: Path | None) -> Simulation:
     """The component. The driver writes the restarts itself, each after the output that leads up to it."""
-    config, feeder = forecast.config, forecast.feeder
-    partition = Partition(config.grid.size, ranks, feeder.cells)
+    config, forcing = forecast.config, forecast.on_grid
+    partition = Partition(config.grid.size, ranks, forcing.cells)
     stations = [output.cells for output in forecast.outputs[1:] if output.has_spectra]
     places = np.unique(partition.place[stations[0] if stations else []])
     simulation = Simulation(
         replace(config, restart_from=restart_from, restart_to=None, restart_every=None),
         partition,
-        None if config.waves.incoming else feeder,
+        forcing,
         places[places >= 0],
     )
-    if restart_from and (dated := restart_date(restart_from)) and dated.clock != forecast.forcing.clock:
-        simulation.time = round(float(forecast.forcing.clock.elapsed(dated.date)), 3)
     if config.restart_to:
         simulation.model.expect_saving()
     return simulation
@@ -97,23 +98,20 @@ def _warn_of_calm_ice(config: Config) -> None:
     warnings.warn(f"no waves reached the ice during the whole run. {advice}", BandmoduleWarning, stacklevel=2)
 
 
-def _step_through(forecast: Forecast, simulation: Simulation, begin: float, progress: Progress) -> Schedule:
+def _step_through(forecast: Forecast, simulation: Simulation, begin: float, progress: Progress) -> Timetable:
     """Take the steps that remain of a run that began at ``begin`` (s), and write its files."""
-    config, clock, results = forecast.config, forecast.forcing.clock, Results(simulation)
+    config, clock, results = forecast.config, forecast.forcing.clock, StepResults(simulation)
     now, ranks = simulation.time, results.partition.ranks
     with ExitStack() as stack:
-        with jointly(ranks):
-            schedule, contents = forecast.plan(begin)
-            steps, restarts = schedule.steps[schedule.steps > now], set(schedule.restarts)
+        with ranks.gather_warnings():
+            timetable, contents = forecast.plan(begin)
+            steps, restarts = timetable.steps[timetable.steps > now], set(timetable.restarts)
             forecast.forcing.check_span(clock.date(steps))
-            kept = zip(contents, _records_until(schedule, now), strict=True) if ranks.rank == 0 else ()
+            kept = zip(contents, _records_until(timetable, now), strict=True) if ranks.rank == 0 else ()
             files = [stack.enter_context(RecordFile(each, bool(restarts), count)) for each, count in kept]
-        records, reached, had_ice = [set(times) for times in schedule.records], now > begin, False
-        is_calm = now == 0 and not (config.restart_from and forecast.forcing.restart)
-        with progress(schedule.steps.size, schedule.steps.size - steps.size) as advance:
+        records, reached, had_ice = [set(times) for times in timetable.records], now > begin, False
+        with progress(timetable.steps.size, timetable.steps.size - steps.size) as advance:
             for time in steps:
-                forecast.feeder.feed(simulation.model, time, clock.date(time), is_calm)
-                is_calm = False
                 simulation.update_until(time)
                 reached, had_ice = reached or results.ice_has_waves(), had_ice or bool(results.icy.any())
                 for output, times, file in zip_longest(forecast.outputs, records, files):
@@ -134,12 +132,12 @@ def _step_through(forecast: Forecast, simulation: Simulation, begin: float, prog
         resuming.save_checkpoint(simulation, forecast, begin)
     if ranks.any(had_ice) and not ranks.any(reached) and ranks.rank == 0:
         _warn_of_calm_ice(config)
-    return schedule
+    return timetable
 
 
-def _report(forecast: Forecast, schedule: Schedule, results: Results, resumed_at: float | None) -> str:
+def _report(forecast: Forecast, timetable: Timetable, results: StepResults, resumed_at: float | None) -> str:
     config, clock, ranks = forecast.config, forecast.forcing.clock, results.partition.ranks
-    lines = list(forecast.detected)
+    lines = [f"{name}: {series.detected}" for name, series in forecast.forcing.series.items()]
     if resumed_at is not None:
         lines.append(f"resumed at {resumed_at:g} s, {clock.text(resumed_at)}")
     icy, missing = ranks.sum([results.icy.sum(), np.count_nonzero(results.fields["flags"] & Flag.MISSING)])
@@ -148,7 +146,7 @@ def _report(forecast: Forecast, schedule: Schedule, results: Results, resumed_at
         f"{config.mode} mode{on_ranks}, to {config.end:g} s; at the end {icy} of {config.grid.sea.sum()} "
         f"sea cells hold ice, and {missing} are flagged as missing"
     )
-    for output, times in zip(forecast.outputs, schedule.records, strict=True):
+    for output, times in zip(forecast.outputs, timetable.records, strict=True):
         first, last = (clock.text(time) for time in times[[0, -1]])
         lines.append(f"wrote {output.path}: {first}" + (f" to {last}" if times.size > 1 else ""))
     return "\n".join(lines)
@@ -162,15 +160,102 @@ def run_forecast(
     A mistake raises the same `InputError` on all the ``ranks``. Only the first shows its ``progress``.
     """
     with ranks.all_or_none(), ExitStack() as stack:
-        with jointly(ranks):
+        with ranks.gather_warnings():
             forecast = prepare_forecast(top, output, stack, ranks)
         with ranks.together():
             if ranks.rank == 0:
                 stack.enter_context(forecast.claim)
                 resuming.remove_leftovers(forecast.claim.paths)
-        with jointly(ranks):
+        with ranks.gather_warnings():
             config, checkpoint = forecast.config, _checkpoint(forecast, resume)
         simulation = _start(forecast, ranks, checkpoint.path if checkpoint else config.restart_from)
         begin = checkpoint.begin if checkpoint else simulation.time
-        schedule = _step_through(forecast, simulation, begin, _no_progress if ranks.rank else progress)
-        return _report(forecast, schedule, Results(simulation), checkpoint.time if checkpoint else None)
+        timetable = _step_through(forecast, simulation, begin, _no_progress if ranks.rank else progress)
+        return _report(forecast, timetable, StepResults(simulation), checkpoint.time if checkpoint else None)
+
+
+def ranks_of_run(output: Path) -> Ranks:
+    """The launched ranks that are to write this output. Those that name another make a run of their own."""
+    try:
+        world = world_of_ranks()
+    except InputError as error:
+        warnings.warn(str(error), BandmoduleWarning, stacklevel=2)
+        return Ranks()
+    if world is None:
+        return Ranks()
+    outputs = world.allgather(output.resolve())
+    return Ranks(world.Split(outputs.index(outputs[world.rank])))
+
+
+def _as_toml_gives(value: Any) -> Any:
+    """The value with the types of a TOML file in place of tuples, paths and NumPy's own."""
+    if isinstance(value, Mapping):
+        return {
+            str(key): _as_toml_gives(unlabelled(item) if key == "dissipation" else item)
+            for key, item in value.items()
+            if item is not None
+        }
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.datetime64):
+        return str(value.astype("datetime64[s]"))
+    if isinstance(value, list | tuple | range):
+        return [_as_toml_gives(item) for item in value]
+    if hasattr(value, "__array__") and not isinstance(value, date):
+        return np.asarray(value).tolist()
+    return value
+
+
+def run(config: PathLike | Mapping[str, Any], output: PathLike, *, resume: bool = False) -> Path:
+    """Run a forecast and write it to a NetCDF file, as ``bandmodule run`` does.
+
+    The BMI component is stepped in the configured mode, and fed ice and waves from ``[forcing]``.
+    Nothing is printed. Under an MPI launcher every rank must make the call, and those that name the same
+    output share its work.
+
+    Parameters
+    ----------
+    config : path or mapping
+        A TOML file, or the same tables as nested dictionaries. It is the component's configuration, with
+        ``[forcing]`` and ``[output]`` added. Lengths are in metres, times in seconds and angles in degrees.
+        The files that it names are relative to the TOML file or, for a dictionary, to the working folder.
+    output : path
+        The CF NetCDF file to write. An older file of that name is replaced when the run has finished or,
+        with ``restart.every``, at its first restart. Stations go to a file of their own beside it.
+    resume : bool, default False
+        Carry on a run that was cut off, from its last restart, and end with the file that an unbroken run
+        gives. The configuration needs ``restart.write`` and ``restart.every``. If nothing has been saved
+        yet, the run starts from its beginning.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written, for `xarray.open_dataset`. It holds the model's fields over time and the
+        grid. Directions are in degrees clockwise from north, coming from.
+
+    Examples
+    --------
+    >>> config = {
+    ...     "mode": "propagate",
+    ...     "preset": "forecast",
+    ...     "time": {"end": 7200},
+    ...     "grid": {"shape": [10, 20], "spacing": [2000, 2000]},
+    ...     "forcing": {
+    ...         "concentration": 0.7,
+    ...         "thickness": 1.0,
+    ...         "edge": {"bearing": 90},
+    ...         "sea": {"height": 2.0, "period": 9.0, "direction": 270},
+    ...     },
+    ... }
+    >>> waves = xr.open_dataset(bm.run(config, "swell.nc"))
+    """
+    path = as_path("the output", output)
+    ranks = ranks_of_run(path)
+    with ranks.together():
+        top = (
+            Section(_as_toml_gives(config), Path("<config>"))
+            if isinstance(config, Mapping)
+            else read_settings(config)
+        )
+    run_forecast(top, path, ranks, resume)
+    return path

@@ -17,9 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.forecast.preparing import Forecast
+from bandmodule.forecast.configuration import Forecast
 from bandmodule.io.output.records import Contents, read_saved
-from bandmodule.io.output.restart import date_attributes
 from bandmodule.runtime.files import temporaries_of
 from bandmodule.runtime.netcdf import open_netcdf
 from bandmodule_bmi.config import Config
@@ -78,7 +77,7 @@ def _difference(attributes: Mapping[str, Any], other: Mapping[str, Any]) -> str 
 
 def save_checkpoint(simulation: Simulation, forecast: Forecast, begin: float) -> None:
     """Write the restart of a run that began at ``begin`` (s)."""
-    ranks, more = simulation.model.partition.ranks, date_attributes(forecast.forcing.clock, simulation.time)
+    ranks, more = simulation.model.partition.ranks, {}
     with ranks.together():
         if ranks.rank == 0:
             forecast.claim.confirm()
@@ -93,7 +92,7 @@ def save_checkpoint(simulation: Simulation, forecast: Forecast, begin: float) ->
 
 
 def _inputs(forecast: Forecast, time: float) -> dict[str, str]:
-    found = checksums(forecast.files_until(time), forecast.top.source.parent)
+    found = checksums(forecast.files_until(time), forecast.top.folder)
     return {name: forecast.checksums.setdefault(name, checksum) for name, checksum in found.items()}
 
 

@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from bandmodule.cells.bins import CONVENTIONS
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.info.contents import Contents
 from bandmodule.info.on_grids import grid_contents, ice_contents, wave_contents
@@ -16,12 +15,16 @@ from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.records import find_ice
 from bandmodule.io.waves.parameter_names import holds_parameters
 from bandmodule.io.waves.parameter_values import WaveOptions
-from bandmodule.io.waves.spectra import holds_spectra
-from bandmodule.settings import choose
+from bandmodule.io.waves.spectra.arrays.frequency_spectra import holds_spectra
 
 
 def _readers(
-    files: Sequence[Path], ice: IceOptions, spectra: Mapping[str, Any], time: int | None, stack: ExitStack
+    files: Sequence[Path],
+    ice: IceOptions,
+    waves: WaveOptions,
+    spectra: Mapping[str, Any],
+    time: int | None,
+    stack: ExitStack,
 ) -> Iterator[Callable[[], Contents]]:
     """What reads each kind of thing that the files seem to hold."""
     found: set[str] = set()
@@ -44,35 +47,24 @@ def _readers(
     if of_ice:
         yield lambda: ice_contents(of_ice, found, ice, time)
     if of_waves:
-        given = {key: spectra.get(key) for key in ("direction", "spread")}
-        named = spectra.get("convention")
-        waves = WaveOptions(convention=named and choose("--convention", named, CONVENTIONS), **given)  # type: ignore[arg-type]
         yield lambda: wave_contents(of_waves, waves, time)
 
 
 def contents_of(
-    files: Sequence[Path], ice: IceOptions, spectra: Mapping[str, Any], time: int | None, stack: ExitStack
+    files: Sequence[Path],
+    ice: IceOptions,
+    waves: WaveOptions,
+    spectra: Mapping[str, Any],
+    time: int | None,
+    stack: ExitStack,
 ) -> list[Contents]:
-    """Read files as ``apply`` and ``run`` would.
+    """Each kind of thing in the files, read as ``apply`` and ``run`` would. ``stack`` closes them.
 
-    Parameters
-    ----------
-    files
-        Of ice, wave parameters or spectra. Those of ice, and those of waves, make one series each.
-    ice, spectra
-        The user's options for the ice, and keywords of `read_spectra`.
-    time
-        The record to describe, from 0. By default the first of a grid, and all of the spectra.
-    stack
-        Closes the files.
-
-    Returns
-    -------
-    list of Contents
-        One for each kind that could be read. A kind that could not gets a warning, unless none could.
+    ``spectra`` are keys of `SpectraOptions`. ``time`` is the record to describe: by default the first of a
+    grid, and all of the spectra. A kind that cannot be read gets a warning, unless none can.
     """
     found, errors = [], []
-    for read in _readers(files, ice, spectra, time, stack):
+    for read in _readers(files, ice, waves, spectra, time, stack):
         try:
             found.append(read())
         except InputError as error:

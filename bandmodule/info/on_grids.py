@@ -16,7 +16,7 @@ from bandmodule.io.datasets import open_variables
 from bandmodule.io.grids.layout import Layout, find_layout, has_sizes
 from bandmodule.io.ice.names import UnclearThickness, option
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
 from bandmodule.io.timeline import Timeline
 from bandmodule.io.variables import by_name
 from bandmodule.io.waves.idealised import peak_over_mean_period
@@ -72,10 +72,10 @@ def ice_contents(files: Sequence[Path], found: set[str], options: IceOptions, ti
     needs = [f"{key}: none; add its file, or give one value with {option(key)}" for key in lacking]
     options = replace(options, **dict.fromkeys(lacking, 1.0))  # type: ignore[arg-type]
     try:
-        series = read_ice(files, options)
+        series = read_ice_files(files, options)
     except UnclearThickness as error:
         warnings.warn(str(error), BandmoduleWarning, stacklevel=2)
-        series, lacking = read_ice(files, replace(options, thickness=1.0)), [*lacking, "thickness"]
+        series, lacking = read_ice_files(files, replace(options, thickness=1.0)), [*lacking, "thickness"]
         needs.append(f"thickness: not read until its meaning is given with {option('thickness_is')}")
     timeline = series.timeline
     number = chosen_record(timeline.times.size if timeline else 1, time)
@@ -100,9 +100,9 @@ def _wave_assumptions(series: WaveSeries) -> list[str]:
                 declared = declared_convention(by_name(variables, first.variable, str(first.path)))
             lines.append(
                 f"{first.variable}: taken as "
-                f"{(series.options.convention or declared or '').replace('_', '-')}"
+                f"{(series.options.waves_convention or declared or '').replace('_', '-')}"
             )
-    if series.options.spread is None:
+    if series.options.waves_spread is None:
         usual = [system for system in series.systems if (system, "spread") not in series.sources]
         lines += [f"spread: none is read for the {', '.join(usual)}, so a usual one is taken"] * bool(usual)
     return list(dict.fromkeys(lines)) + ["directions: turned from the grid's own axes to true north"] * (
@@ -119,7 +119,7 @@ def wave_contents(files: Sequence[Path], options: WaveOptions, time: int | None)
     fields = {"height": values.get((TOTAL, "height"), values[system, "height"])}
     fields |= {"period": values[system, "period"]}
     fields["direction"] = (
-        values.get((system, "direction"), 0 * fields["period"] + (options.direction or 0)) % 360
+        values.get((system, "direction"), 0 * fields["period"] + (options.waves_direction or 0)) % 360
     )
     if series.at_nodes:
         nodes = (layout.node_dimension or "",)

@@ -15,7 +15,8 @@ from bandmodule.io.blocks import regions
 from bandmodule.io.calendars import calendar_of, date_text
 from bandmodule.io.waves.axes import bins_of
 from bandmodule.io.waves.sites import site_times
-from bandmodule.io.waves.spectra import NoDirections, read_spectra
+from bandmodule.io.waves.spectra.directions import NoDirections
+from bandmodule.io.waves.spectra.reading import open_spectra
 
 _BLOCK = 1 << 18  # densities read at a time
 _MOST_DENSITIES = 1 << 27  # that are read for the heights; a few seconds' work
@@ -39,9 +40,9 @@ def _heights(efth: xr.DataArray) -> tuple[xr.DataArray, Floats]:
 def spectra_contents(path: Path, options: Mapping[str, Any], time: int | None, stack: ExitStack) -> Contents:
     """All the spectra of a file, or those of one ``time``. ``stack`` closes it."""
     try:
-        spectra, directional = stack.enter_context(read_spectra(path, **options)), True
+        spectra, directional = stack.enter_context(open_spectra(path, **options)), True
     except NoDirections:
-        spectra, directional = stack.enter_context(read_spectra(path, **{**options, "direction": 0.0})), False
+        spectra, directional = stack.enter_context(open_spectra(path, **{**options, "direction": 0.0})), False
     efth, lines = spectra.efth, spectra.detected.split("\n  ")
     if not directional:
         lines[-1] = "directions: none; give --direction (in [forcing]: spectra_direction). North is drawn"

@@ -11,7 +11,7 @@ from bandmodule.cells.model import Model
 from bandmodule.ensemble.endless_average import OPAQUE, sea_densities
 from bandmodule.errors import InputError
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import IceForm
 from bandmodule.table.builder.check import (
     Conditions,
     DirectSolve,
@@ -30,7 +30,7 @@ _STRONG, _WEAK = 0.01, 0.001  # of the flux, reflected
 
 def _host_ice(conditions: Conditions) -> tuple[IceForm, dict[str, ArrayLike]]:
     """The ice as a host would give it."""
-    form, concentration = IceForm(depth=conditions.depth is not None), conditions.concentration
+    form, concentration = IceForm(inputs=["depth"] * (conditions.depth is not None)), conditions.concentration
     ice: dict[str, ArrayLike] = {"concentration": concentration, "thickness": conditions.thickness}
     if conditions.depth is not None:
         ice["depth"] = conditions.depth

@@ -1,6 +1,5 @@
-"""Opening a file of arrays in NetCDF, Zarr, GRIB or GeoTIFF, and finding the files that a pattern names."""
+"""Opening a file of arrays in NetCDF, Zarr, GRIB or GeoTIFF."""
 
-import glob
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -170,8 +169,3 @@ def open_variables(path: PathLike) -> Iterator[list[Variable]]:
             if str(path) in str(error):
                 raise
             raise InputError(f"{path}: {error}") from error.__cause__
-
-
-def matching_files(pattern: Path) -> list[Path]:
-    """The file of this name or, if there is none, all that match it as a pattern such as ``ice_*.nc``."""
-    return [pattern] if pattern.exists() else sorted(map(Path, glob.glob(str(pattern)))) or [pattern]  # noqa: PTH207

@@ -125,3 +125,9 @@ def make_timeline(
     interval = float(np.median(np.diff(from_date(times, calendar)))) if order.size > 1 else 0.0
     yearly = yearly and order.size > 1 and times[-1] - times[0] < 366 * DAY
     return Timeline(starts, times, ends, interval, calendar, yearly), order
+
+
+def records_at(timeline: Timeline | None, date: float) -> list[tuple[int, float]]:
+    """The records that make up a date, with their shares; a lone record holds at every date."""
+    parts = timeline.weights(date) if timeline and timeline.interval else [(0, 1.0)]
+    return [(number, share) for number, share in parts if share > 0]

@@ -13,6 +13,7 @@ from bandmodule.errors import InputError, suggestion
 
 Index = Mapping[str, int | slice]  # by the name of a dimension; one that is left out is taken whole
 
+_DEPTHS = ("depth", "deph")  # a mooring's file has every quantity at each of these, and its waves at one
 _UNDECLARED_FILL = 1e15  # no coordinate, spectrum or measure of ice comes near this
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
@@ -255,3 +256,31 @@ def in_order(values: NDArray[np.float64], variable: Variable, kept: Sequence[str
     """Values that lie on the variable's dimensions ``kept``, transposed to that order."""
     own = [name for name in variable.dimensions if name in kept]
     return values.transpose([own.index(name) for name in kept])
+
+
+def values_at(
+    variable: Variable, space: Sequence[str], place: Mapping[str, int | slice]
+) -> NDArray[np.float64]:
+    """The values at a record's place, flat in the order of ``space``."""
+    for name, size in variable.sizes.items():
+        if size > 1 and name.lower() in _DEPTHS:
+            variable = merged(variable, name)
+        elif size > 1 and name not in (*space, *place):
+            raise InputError(
+                f"{variable.name} has {size} values along {name!r}, which is neither the grid nor a time; "
+                "select one of them"
+            )
+    index = {name: 0 for name in variable.dimensions if name not in space} | dict(place)
+    return in_order(decoded(variable, index), variable, space).ravel()
+
+
+def maps_among(variables: Sequence[Variable]) -> list[Variable]:
+    """The variables of numbers that are no coordinates or their bounds, the largest first."""
+    coordinates = r"(nav_)?(lon|lat)|longitude|latitude|x|y|.*_(bnds|bounds)"
+    found = [
+        each for each in variables if is_numeric(each) and each.ndim and each.name not in each.dimensions
+    ]
+    return sorted(
+        (each for each in found if not re.fullmatch(coordinates, each.name.lower())),
+        key=lambda each: -each.size,
+    )

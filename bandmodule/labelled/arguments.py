@@ -8,22 +8,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from bandmodule.cells.buffers import WaveForm, fields_of
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
-from bandmodule.cells.options import PHYSICS_KEYS, PROPAGATION_KEYS, Options, choose_options
 from bandmodule.errors import InputError
+from bandmodule.fields import ON_REQUEST
+from bandmodule.keys import keys_of
 from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
 from bandmodule.labelled.ice import as_table, is_sequence, with_ice
 from bandmodule.labelled.sea import Sea, make_sea, unpacked
+from bandmodule.physics.choices import Options, Physics, options_of_keywords
 from bandmodule.physics.floe_sizes import mean_of_largest
-from bandmodule.physics.ice_inputs import DIAMETER_MEANINGS, MOST_CATEGORIES, IceForm
-from bandmodule.settings import choose
+from bandmodule.physics.ice import MOST_CATEGORIES, IceForm
 from bandmodule.table.table import Table
 
 CATEGORY = "thickness_category"
 # The dimension of each axis of a field, other than that of the cells.
 DIMENSIONS = {"frequency": "freq", "direction": "dir", "class": CLASS, "category": CATEGORY}
-ICE_ARGUMENTS = ("concentration", "thickness", "floe_diameter", "depth", "dissipation_factor")
+ICE_ARGUMENTS = ("concentration", "thickness", "floe_diameter", *ON_REQUEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,8 @@ class Arguments:
 
     def labelled(self, fields: Mapping[Any, xr.DataArray], propagating: bool = False) -> xr.Dataset:
         """The results, with what a preset stood for among their attributes."""
-        return self.sea.labelled(fields).assign_attrs(self.options.recorded(propagating))
+        records = fields_of("band", self.options.physics, self.form, WaveForm())
+        return self.sea.labelled(fields, records).assign_attrs(self.options.recorded(propagating))
 
 
 def _floe_sizes(
@@ -58,7 +61,7 @@ def _floe_sizes(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The model's field of floe sizes, and the keys of its ``IceForm``."""
     sizes, diameter = given["floe_sizes"], given["floe_diameter"]
-    meaning = choose("floe_diameter_is", given["floe_diameter_is"], DIAMETER_MEANINGS)
+    meaning = IceForm(floe_diameter_is=given["floe_diameter_is"]).floe_diameter_is
     if sizes is None:
         if diameter is None:
             unbroken = options.physics.unbroken_diameter
@@ -94,13 +97,16 @@ def _categories(ice: dict[str, xr.DataArray]) -> int | None:
 
 def read_arguments(given: Mapping[str, Any], **more_ice: Any) -> Arguments:
     """From a function's own arguments by name, and further fields over its cells."""
-    factor, table = given["dissipation_factor"], as_table(given["table"])
-    varies = hasattr(factor, "dims") or is_sequence(factor)
-    keys = {key: given[key] for key in (*PHYSICS_KEYS, *PROPAGATION_KEYS) if key in given}
-    options = choose_options(given["preset"], keys | ({"dissipation_factor": None} if varies else {}))
+    # An input that is also a key of the physics is a field only if it differs from cell to cell.
+    optional = {
+        name: value
+        for name in ON_REQUEST
+        if (value := given.get(name)) is not None
+        and (name not in keys_of(Physics) or hasattr(value, "dims") or is_sequence(value))
+    }
+    table, switches = as_table(given["table"]), {"breakup": bool(given.get("breakup"))}
+    options = options_of_keywords({**given, **switches, **dict.fromkeys(optional)})
     sizes, form = _floe_sizes(given, options, table)
-    optional = {"depth": given["depth"], "dissipation_factor": factor if varies else None}
-    optional = {name: value for name, value in optional.items() if value is not None}
     sea, ice = with_ice(
         make_sea(given["efth"], given["convention"]),
         concentration=given["concentration"],
@@ -109,21 +115,18 @@ def read_arguments(given: Mapping[str, Any], **more_ice: Any) -> Arguments:
         **optional,
         **more_ice,
     )
-    form |= {"per_cell_area": given["per_cell_area"], "categories": _categories(ice)} | dict.fromkeys(
-        optional, True
-    )
+    form |= {"thickness_per_cell_area": bool(given["per_cell_area"]), "categories": _categories(ice)}
     ice = {
         name: field.drop_vars([key for key, at in field.coords.items() if CATEGORY in at.dims])
         for name, field in ice.items()
     }
-    return Arguments(sea, ice, IceForm(**form), options, table)
+    return Arguments(sea, ice, IceForm(**form, inputs=tuple(optional)), options, table)
 
 
 def result_fields(model: Model) -> dict[str, tuple[np.ndarray, tuple[str, ...]]]:
     """The outputs that the functions return, each with its dimensions other than those of the cells."""
-    only_in_bmi = ("peak_period", "stress_east", "stress_north", "dissipation", "breaking_wavelength")
     return {
-        name: (model.fields[name], tuple(DIMENSIONS[axis] for axis in layout.axes[1:]))
-        for name, layout in model.layouts.items()
-        if not layout.is_input and name not in only_in_bmi
+        name: (model.fields[name], tuple(DIMENSIONS[axis] for axis in each.axes[1:]))
+        for name, each in model.records.items()
+        if not each.is_input
     }

@@ -13,7 +13,7 @@ from bandmodule.cells.grid import scattered_points
 from bandmodule.cells.model import Model
 from bandmodule.labelled.arguments import DIMENSIONS, Arguments, read_arguments, result_fields
 from bandmodule.labelled.floe_sizes import FloeSizes
-from bandmodule.labelled.ice import Duration, Field, as_seconds
+from bandmodule.labelled.ice import Duration, PerCell, as_seconds
 from bandmodule.labelled.sea import SPECTRAL, load, unload
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.own_laws import Dissipation
@@ -97,7 +97,7 @@ def _each_cell(
         efth,
         *ice.values(),
         input_core_dims=[
-            [DIMENSIONS[axis] for axis in model.layouts[name].axes[1:]] for name in ("incoming", *ice)
+            [DIMENSIONS[axis] for axis in model.records[name].axes[1:]] for name in ("incoming", *ice)
         ],
         output_core_dims=[dims for _, dims in outputs.values()],
         dask="parallelized",
@@ -110,12 +110,12 @@ def _each_cell(
 
 def transform(
     efth: xr.DataArray,
-    concentration: Field,
-    thickness: Field,
-    floe_diameter: Field | None = None,
+    concentration: PerCell,
+    thickness: PerCell,
+    floe_diameter: PerCell | None = None,
     *,
-    width: Field,
-    normal: Field | None = None,
+    width: PerCell,
+    normal: PerCell | None = None,
     table: Table | PathLike | None = None,
     convention: str | None = None,
     per_cell_area: bool = False,
@@ -124,14 +124,15 @@ def transform(
     brine_fraction: float = Physics.brine_fraction,
     floe_sizes: FloeSizes | None = None,
     floe_diameter_is: str = "largest",
-    depth: Field | None = None,
+    depth: PerCell | None = None,
     preset: str | None = None,
     scattering: bool | None = None,
     surge: bool | None = None,
-    dissipation_factor: Field | None = None,
+    dissipation_factor: PerCell | None = None,
     broken_ice_factor: float | None = None,
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
+    unbroken_diameter: float | None = None,
 ) -> xr.Dataset:
     """Pass spectra through endless bands of ice.
 
@@ -166,7 +167,7 @@ def transform(
         coefficients a_j of Σ a_j f^j; a dict of ``coefficient``, ``thickness_power`` and
         ``frequency_power``; or a dict of ``frequencies`` (Hz) and the ``rates`` (1/m) below each.
     breakup : bool
-        Also give ``significant_strain`` and ``broken_diameter`` (m).
+        Also give ``significant_strain``, ``broken_diameter`` and ``breaking_wavelength`` (m).
     brine_fraction : float
         The share of the ice's volume that is brine. It sets the strength of the ice for break-up.
     floe_sizes : FloeSizes, optional
@@ -189,13 +190,15 @@ def transform(
         By default the first.
     stress_limit : float, optional
         The greatest stress, in Pa per ice area. By default there is none.
-
+    unbroken_diameter : float, optional
+        In m; it stands in for ``floe_diameter``.
     Returns
     -------
     xarray.Dataset
         ``transmitted`` and ``reflected``, like ``efth``. For each cell: ``flags``; ``stress_x`` and
-        ``stress_y`` on the ice (Pa, east and north); and the ``significant_height`` (m), ``mean_period`` (s),
-        ``mean_direction`` and ``directional_spread`` (degrees) of the transmitted waves.
+        ``stress_y`` on the ice (Pa, east and north); the ``dissipation`` (W/m²); and the
+        ``significant_height`` (m), ``mean_period`` and ``peak_period`` (s), ``mean_direction`` and
+        ``directional_spread`` (degrees) of the transmitted waves.
     """
     arguments = read_arguments(locals(), width=width, normal=np.nan if normal is None else normal)
     # To the model a width of NaN is the cell's size, and these cells have none.
@@ -206,9 +209,9 @@ def transform(
 
 def evolve(
     efth: xr.DataArray,
-    concentration: Field,
-    thickness: Field,
-    floe_diameter: Field | None = None,
+    concentration: PerCell,
+    thickness: PerCell,
+    floe_diameter: PerCell | None = None,
     *,
     duration: Duration,
     table: Table | PathLike | None = None,
@@ -219,14 +222,15 @@ def evolve(
     brine_fraction: float = Physics.brine_fraction,
     floe_sizes: FloeSizes | None = None,
     floe_diameter_is: str = "largest",
-    depth: Field | None = None,
+    depth: PerCell | None = None,
     preset: str | None = None,
     scattering: bool | None = None,
     surge: bool | None = None,
-    dissipation_factor: Field | None = None,
+    dissipation_factor: PerCell | None = None,
     broken_ice_factor: float | None = None,
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
+    unbroken_diameter: float | None = None,
 ) -> xr.Dataset:
     """Let the ice act on spectra where they are, as the source term of a wave model does.
 
@@ -238,7 +242,7 @@ def evolve(
         The waves and the ice, as for :func:`transform`.
     table, convention, preset, dissipation, dissipation_factor, broken_ice_factor, scattering, surge
         As for :func:`transform`.
-    breakup, brine_fraction, breakup_criterion, stress_limit
+    breakup, brine_fraction, breakup_criterion, stress_limit, unbroken_diameter
         Likewise.
 
     Returns

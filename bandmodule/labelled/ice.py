@@ -11,25 +11,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bandmodule.errors import InputError
+from bandmodule.fields import FIELD
 from bandmodule.io.cf import attributes
 from bandmodule.labelled.sea import SPECTRAL, Sea, unpacked
-from bandmodule.physics.ice import clean_ice, doubt_percent
-from bandmodule.physics.ice_inputs import DEEPEST
+from bandmodule.physics.ice import doubt_percent
 from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.table.file import open_table
 from bandmodule.table.table import Table
 from bandmodule.units import convert, factor
 
-Field = float | xr.DataArray
+PerCell = float | xr.DataArray
 Duration = float | timedelta | np.timedelta64
-
-_RANGES = {
-    "concentration": "a fraction from 0 to 1",
-    "thickness": "from 0 to 100 m",
-    "floe_diameter": "a length in metres, not negative",
-    "width": "a length in metres, not negative",
-    "depth": f"above zero and at most {DEEPEST:,.0f} m, or infinite",
-}
 
 
 def as_table(table: Table | PathLike | None) -> Table:
@@ -84,20 +76,6 @@ def _in_si(name: str, value: Any) -> xr.DataArray:
     return convert(value, declared, target, name)
 
 
-def _check_number(name: str, value: float) -> None:
-    """One impossible cell among many is flagged; an impossible number for all of them is a mistake."""
-    ice = {"concentration": 0.5, "thickness": 1.0, "floe_diameter": 100.0}
-    if name in ice:
-        c, h, d = np.array(list((ice | {name: value}).values()))[:, None]
-        possible = not clean_ice(c, h, d, np.ones(1, dtype=bool)).missing[0]
-    elif name == "depth":
-        possible = 0 < value <= DEEPEST or value == np.inf
-    else:
-        possible = np.isfinite(value) and (name != "width" or value >= 0)
-    if not (possible or np.isnan(value)):
-        raise InputError(f"{name} must be {_RANGES.get(name, 'finite')}, not {value:g}")
-
-
 def _order(own: NDArray[Any], theirs: NDArray[Any]) -> NDArray[np.intp] | None:
     """What puts the labels ``own`` in the order of ``theirs``; None if they are other labels."""
     if own.dtype.kind == theirs.dtype.kind == "f" and own.dtype != theirs.dtype:
@@ -135,8 +113,8 @@ def with_ice(sea: Sea, **given: Any) -> tuple[Sea, dict[str, xr.DataArray]]:
     arrays = {"efth": sea.efth}
     for name, value in given.items():
         arrays[name] = _in_si(name, value)
-        if not isinstance(value, xr.DataArray | xr.Variable):
-            _check_number(name, float(arrays[name]))
+        if not isinstance(value, xr.DataArray | xr.Variable) and not (name == "depth" and value == np.inf):
+            FIELD.get(name, FIELD["normal"]).check_number(float(arrays[name]), name)
     # A single label, such as the longitude of a buoy, gives way to one that varies over the cells.
     varying = {dim for array in arrays.values() for dim in array.dims}
     varying |= {key for array in arrays.values() for key, at in array.coords.items() if at.ndim}

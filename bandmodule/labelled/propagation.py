@@ -10,15 +10,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.fields import BUDGET
 from bandmodule.io.datasets import variables_of
 from bandmodule.io.grids.layout import find_layout
 from bandmodule.labelled.arguments import DIMENSIONS, read_arguments, result_fields
 from bandmodule.labelled.floe_sizes import FloeSizes
-from bandmodule.labelled.ice import Duration, Field, as_seconds, shared_coordinates
+from bandmodule.labelled.ice import Duration, PerCell, as_seconds, shared_coordinates
 from bandmodule.labelled.sea import load, unload
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.own_laws import Dissipation
@@ -100,9 +100,9 @@ def _run(
 
 def propagate(
     efth: xr.DataArray,
-    concentration: Field,
-    thickness: Field,
-    floe_diameter: Field | None = None,
+    concentration: PerCell,
+    thickness: PerCell,
+    floe_diameter: PerCell | None = None,
     *,
     duration: Duration | None = None,
     land: xr.DataArray | None = None,
@@ -114,14 +114,15 @@ def propagate(
     brine_fraction: float = Physics.brine_fraction,
     floe_sizes: FloeSizes | None = None,
     floe_diameter_is: str = "largest",
-    depth: Field | None = None,
+    depth: PerCell | None = None,
     preset: str | None = None,
     scattering: bool | None = None,
     surge: bool | None = None,
-    dissipation_factor: Field | None = None,
+    dissipation_factor: PerCell | None = None,
     broken_ice_factor: float | None = None,
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
+    unbroken_diameter: float | None = None,
     open_water: str | None = None,
     open_concentration: float | None = None,
     scheme: str | None = None,
@@ -152,7 +153,7 @@ def propagate(
         The waves and the ice, as for :func:`transform`.
     table, convention, preset, dissipation, dissipation_factor, broken_ice_factor, scattering, surge
         As for :func:`transform`.
-    breakup, brine_fraction, breakup_criterion, stress_limit
+    breakup, brine_fraction, breakup_criterion, stress_limit, unbroken_diameter
         Likewise.
 
     Returns

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from bandmodule.cells.bins import Bins
 from bandmodule.cells.model import Model
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.cf import DENSITY_UNITS, attributes, check_names_are_free, is_grid_mapping
+from bandmodule.fields import DENSITY_UNITS, Field
+from bandmodule.io.cf import attributes, check_names_are_free, is_grid_mapping
 from bandmodule.io.waves.axes import bins_of, stated_convention
 from bandmodule.units import convert, density_decoder, linear_units
 
@@ -34,13 +35,13 @@ class Sea:
     bins: Bins
     scale: float  # from the caller's units to m² s/rad
 
-    def labelled(self, fields: Mapping[Any, xr.DataArray]) -> xr.Dataset:
+    def labelled(self, fields: Mapping[Any, xr.DataArray], records: Mapping[str, Field]) -> xr.Dataset:
         """Results with attributes, and with the caller's order of dimensions after any new ones."""
         arrays = {}
         for name, field in fields.items():
             check_names_are_free(fields, [*field.dims, *field.coords])
             field = field.transpose(..., *(dim for dim in self.efth.dims if dim in field.dims))
-            field.attrs = attributes(name)
+            field.attrs = attributes(name, records)
             if "freq" in field.dims:
                 field.attrs = self.efth.attrs | {"long_name": field.attrs["long_name"]}
             elif name == "mean_direction":

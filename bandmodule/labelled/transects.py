@@ -8,23 +8,23 @@ import xarray as xr
 
 from bandmodule.cells.transect import steady_transect
 from bandmodule.errors import InputError
-from bandmodule.flags import OUTSIDE_TABLE
+from bandmodule.fields import OUTSIDE_TABLE
 from bandmodule.io.cf import attributes
 from bandmodule.labelled.arguments import CATEGORY, ICE_ARGUMENTS, read_arguments
 from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
-from bandmodule.labelled.ice import Field, is_sequence, shared_coordinates
+from bandmodule.labelled.ice import PerCell, is_sequence, shared_coordinates
 from bandmodule.labelled.sea import SPECTRAL
-from bandmodule.physics.ice_inputs import count_without_thickness, read_ice, warn_without_thickness
+from bandmodule.physics.ice import count_without_thickness, read_ice, warn_without_thickness
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.own_laws import Dissipation
 from bandmodule.physics.table_range import warn_outside
 from bandmodule.runtime.files import PathLike
 from bandmodule.table.table import Table
 
-Line = Field | Sequence[float]
+Line = PerCell | Sequence[float]
 
-_SUMMARY = ["significant_height", "mean_period", "mean_direction", "directional_spread"]
+_SUMMARY = ["significant_height", "mean_period", "peak_period", "mean_direction", "directional_spread"]
 
 
 def _on_one_dimension(**given: Any) -> tuple[Hashable, dict[str, Any]]:
@@ -92,7 +92,7 @@ def transect(
     """
     given = dict(locals())
     along, on_line = _on_one_dimension(
-        **{name: given[name] for name in (*ICE_ARGUMENTS, "floe_sizes", "width")}
+        **{name: given.get(name) for name in (*ICE_ARGUMENTS, "floe_sizes", "width")}
     )
     bearings = np.nan if bearing is None else bearing
     arguments = read_arguments(given | on_line, width=on_line["width"], bearing=bearings)

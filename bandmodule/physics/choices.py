@@ -1,71 +1,148 @@
-"""The user's choice of physics: the keys of ``[physics]``, checked once."""
+"""The user's choice of physics: the keys of ``[physics]`` and ``[propagation]``, and presets of them."""
 
+import json
 import math
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning
+from bandmodule.fields import FIELD
+from bandmodule.keys import Key, Keys, key, keys_of
 from bandmodule.physics.breakup import CRITERIA
 from bandmodule.physics.ice import DEFAULT_DIAMETER
-from bandmodule.physics.ice_inputs import LARGEST_FACTOR
-from bandmodule.physics.laws import Law
-from bandmodule.physics.own_laws import Dissipation, law_of
-from bandmodule.settings import choose
+from bandmodule.physics.laws import LAWS, Law
+from bandmodule.physics.own_laws import law_of
+from bandmodule.settings import Section, choose
 
-_MOST_BRINE = 0.25  # the modulus 10 (1 - 3.51 v) - 1 GPa reaches zero just above
+# docs/reference/preset.md gives the reason for each value, and a test holds it to these.
+PRESETS: dict[str, dict[str, Any]] = {
+    "forecast": {
+        "dissipation": "meylan2018",
+        "surge": True,
+        "unbroken_diameter": 1000.0,
+        "breakup_criterion": "boutin2018",
+        "stress_limit": 2.0,
+        "open_water": "carried",
+        "scheme": "automatic",
+    }
+}
+_FACTORS = FIELD["dissipation_factor"].valid
 
 
-def number_between(name: str, value: Any, least: float, greatest: float) -> float:
-    """``value`` as a float, refusing all but a single number in this range."""
-    limits = f"from {least:g} " + ("up" if math.isinf(greatest) else f"to {greatest:g}")
-    try:
-        number = None if isinstance(value, bool | str) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = None
-    if number is None:
-        raise InputError(f"{name} must be a number {limits}, not {value!r}")
-    if not least <= number <= greatest:
-        raise InputError(f"{name} must be {limits}, not {number:g}")
-    return number
+def _limit(value: Any) -> float:
+    kept = Key("", (0, math.inf), ("none",)).checked("stress_limit", value, (float, str))
+    return math.inf if kept == "none" else kept
 
 
 @dataclass(frozen=True, eq=False)
-class Physics:
-    """The defaults are the physics of Montiel, Squire and Bennetts. The manual describes each key."""
+class Physics(Keys):
+    """The defaults are the physics of Montiel, Squire and Bennetts."""
 
-    dissipation: Dissipation = "none"
-    breakup: bool = False
-    brine_fraction: float = 0.1
-    dissipation_factor: float = 1.0
-    broken_ice_factor: float = 1.0
-    scattering: bool = True
-    surge: bool = False
-    breakup_criterion: str = "williams2013"
-    stress_limit: float = math.inf  # Pa per ice area
-    unbroken_diameter: float = DEFAULT_DIAMETER  # m; of the largest floes, where the host gives no size
+    dissipation: Any = key(
+        "none",
+        f"The law by which ice absorbs waves: {', '.join(LAWS)}; the coefficients of a polynomial in "
+        "frequency; or a table of a law of your own.",
+        check=lambda value: law_of(value)[1],
+    )
+    breakup: bool = key(False, "Let the waves break the floes.")
+    # The modulus 10 (1 - 3.51 v) - 1 GPa reaches zero just above a quarter.
+    brine_fraction: float = key(
+        0.1,
+        "The share of the ice's volume that is brine. It sets the ice's strength for break-up.",
+        between=(0, 0.25),
+    )
+    dissipation_factor: float = key(1.0, "Multiplies the dissipation.", between=_FACTORS)
+    broken_ice_factor: float = key(
+        1.0, "Multiplies it again where the largest floes are under 300 m.", between=_FACTORS
+    )
+    scattering: bool = key(
+        True, "Whether the floes scatter. Without it, dissipation acts alone.", valued_flag=True
+    )
+    surge: bool = key(
+        False, "Free the floes to move with the water. In the paper they are held.", valued_flag=True
+    )
+    breakup_criterion: str = key("williams2013", "When the ice breaks.", choices=CRITERIA)
+    stress_limit: Any = key(math.inf, 'The greatest stress, in Pa per ice area, or "none".', check=_limit)
+    unbroken_diameter: float = key(
+        DEFAULT_DIAMETER, "The diameter (m) of the largest floes, where no size is given.", between=(1, 1e6)
+    )
 
-    def __post_init__(self) -> None:
-        checked: dict[str, Any] = {
-            "dissipation": law_of(self.dissipation)[1],
-            "breakup_criterion": choose("breakup_criterion", self.breakup_criterion, CRITERIA),
-        }
-        for name, greatest in (
-            ("brine_fraction", _MOST_BRINE),
-            ("dissipation_factor", LARGEST_FACTOR),
-            ("broken_ice_factor", LARGEST_FACTOR),
-            ("stress_limit", math.inf),
-        ):
-            checked[name] = number_between(name, getattr(self, name), 0, greatest)
-        checked["unbroken_diameter"] = number_between("unbroken_diameter", self.unbroken_diameter, 1, 1e6)
-        for name in ("scattering", "surge"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be true or false, not {value!r}")
-            checked[name] = bool(value)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-
-    @property
+    @cached_property
     def law(self) -> Law:
-        return law_of(self.dissipation)[0]
+        with warnings.catch_warnings(action="ignore"):  # any warning came when the key was checked
+            return law_of(self.dissipation)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class PropagationChoices(Keys):
+    """How propagate mode carries the waves."""
+
+    open_water: str = key(
+        "imposed",
+        "Whether open water always holds the incoming waves, or carries waves where it is given none.",
+        choices=("imposed", "carried"),
+    )
+    open_concentration: float = key(
+        0.01, "With carried open water, waves are imposed only under this concentration.", between=(0, 1)
+    )
+    scheme: str | None = key(
+        None,
+        "By default explicit on rows and columns, and implicit on a mesh.",
+        choices=("explicit", "implicit", "automatic"),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Both tables, with what the user leaves unset taken from a preset."""
+
+    preset: str | None
+    physics: Physics
+    propagation: PropagationChoices
+
+    def recorded(self, propagating: bool) -> dict[str, str]:
+        """The preset and the values in force for its keys, as text for an output's attributes."""
+        if self.preset is None:
+            return {}
+        values = vars(self.physics) | (vars(self.propagation) if propagating else {})
+        return {"preset": self.preset} | {
+            name: values[name] if isinstance(values[name], str) else json.dumps(values[name])
+            for name in PRESETS[self.preset]
+            if name in values
+        }
+
+    def warn_if_undamped(self, stacklevel: int) -> None:
+        """For waves that are followed far into the ice."""
+        if "dissipation" not in self.physics and not self.preset:
+            warnings.warn(
+                "no dissipation is chosen, so the waves lose no energy and reach far deeper into the ice "
+                'than buoys see. Set preset = "forecast", or a dissipation law such as "meylan2018"; '
+                'dissipation = "none" keeps scattering alone without this warning',
+                BandmoduleWarning,
+                stacklevel=stacklevel + 1,
+            )
+
+
+def choose_options(preset: str | None, physics: Section, propagation: Section, **defaults: Any) -> Options:
+    """Keys that the sections lack take these ``defaults``, or else the preset's values, or else their own."""
+    preset = None if preset is None else choose("preset", preset, PRESETS)
+    values = PRESETS.get(preset or "", {}) | defaults
+
+    def read(table: Any, section: Section) -> Any:
+        if "preset" in section:
+            raise section.error("preset", "belongs above every [heading]")
+        return table.of(section, **{name: values[name] for name in values.keys() & keys_of(table)})
+
+    return Options(preset, read(Physics, physics), read(PropagationChoices, propagation))
+
+
+def options_of_keywords(given: Mapping[str, Any], **defaults: Any) -> Options:
+    """From a function's arguments by name, of which those that are None are unset."""
+    physics, propagation = (
+        Section({name: given[name] for name in keys_of(table) if given.get(name) is not None})
+        for table in (Physics, PropagationChoices)
+    )
+    return choose_options(given.get("preset"), physics, propagation, **defaults)

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bandmodule.errors import InputError, suggestion
+from bandmodule.fields import FIELD, ON_REQUEST
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.laws import Law
 from bandmodule.physics.wave_speeds import Speeds
 from bandmodule.runtime.compiling import WIDTH, Array
 from bandmodule.runtime.lanes import TINY
 
-_OF_ICE = ("frequency", "wavenumber", "thickness", "floe_diameter")
+_OF_ICE = ("frequency", "wavenumber", "thickness", "floe_diameter", *ON_REQUEST)
 _OF_WAVES = ("significant_height", "mean_period", "variance_density")
 # The first step along a path takes this much from the logarithm of the energy. Each later one takes more
 # by this factor, since what is left matters less.
@@ -55,7 +56,10 @@ class Dissipation:
             "frequency": self._frequencies[None],
             "wavenumber": wavenumber,
             "floe_diameter": ice.floe_diameter[:, None],
+            **{name: values[:, None] for name, values in ice.inputs.items()},
         }
+        for name in set(self._parameters) & set(ON_REQUEST) - set(ice.inputs):
+            raise InputError(f"the law of dissipation depends on the {FIELD[name].about}; give {name}")
         if density is not None:
             m0, m2 = ((density * self._widths * self._frequencies**power).sum(axis=1) for power in (0, 2))
             waves = 4 * np.sqrt(m0[:, None]), np.sqrt(m0 / (m2 + TINY))[:, None], density

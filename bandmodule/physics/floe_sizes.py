@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bandmodule.errors import InputError
-from bandmodule.physics.ice import WIDEST
+from bandmodule.fields import FIELD
 from bandmodule.runtime.compiling import Array
 from bandmodule.table.table import Table
 
@@ -24,16 +24,18 @@ _EXPONENT = 1.848
 _LOG_DIAMETERS = np.linspace(np.log(1e-3), np.log(1e10), 30001)  # where a law's mean is tabulated
 
 
-def checked_edges(edges: ArrayLike, name: str = "diameter_edges") -> tuple[float, ...]:
+def checked_edges(edges: ArrayLike) -> tuple[float, ...]:
     """The edges (m) of the classes, if they rise from zero or more."""
     try:
         values = np.array(edges, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a list of numbers, not {edges!r}") from None
+        raise InputError(f"diameter_edges must be a list of numbers, not {edges!r}") from None
     if values.ndim != 1 or not 2 <= values.size <= MOST_CLASSES + 1:
-        raise InputError(f"{name} must be a list of 2 to {MOST_CLASSES + 1} diameters, one more than classes")
-    if not (values[0] >= 0 and values[-1] < WIDEST and (np.diff(values) > 0).all()):
-        raise InputError(f"{name} must be finite diameters in metres that rise from zero or more")
+        raise InputError(
+            f"diameter_edges must be a list of 2 to {MOST_CLASSES + 1} diameters, one more than classes"
+        )
+    if not (values[0] >= 0 and values[-1] < FIELD["floe_diameter"].valid[1] and (np.diff(values) > 0).all()):
+        raise InputError("diameter_edges must be finite diameters in metres that rise from zero or more")
     return tuple(values.tolist())
 
 

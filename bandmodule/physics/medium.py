@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.dissipation import Dissipation, Waves
-from bandmodule.physics.ice import Ice, acting_cover
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import Ice, IceForm, acting_cover
 from bandmodule.physics.mixed_ice import MixedScattering, needs_mixing
 from bandmodule.physics.rates import LOG_RATE, MEAN_COSINE, Rates
 from bandmodule.physics.scattering_angles import harmonic_decay
@@ -68,8 +67,7 @@ class Medium:
 
     def _loss_share(self, ice: Ice) -> Array:
         share = acting_cover(ice, self.table.thickness[0]) * self.physics.dissipation_factor
-        if ice.dissipation_factor is not None:
-            share *= ice.dissipation_factor
+        share *= ice.inputs.get("dissipation_factor", 1.0)
         if self.physics.broken_ice_factor != 1:
             share[ice.floe_diameter < BROKEN_BELOW] *= self.physics.broken_ice_factor
         return share

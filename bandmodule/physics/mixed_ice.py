@@ -18,8 +18,7 @@ the size law with the same mean diameter and thickness. These rules are our own;
 import numpy as np
 
 from bandmodule.physics.fine_detail import node_places
-from bandmodule.physics.ice import Ice
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import Ice, IceForm
 from bandmodule.physics.interpolation import bracket, place_on
 from bandmodule.physics.mixed_rates import MixedCells, MixingTables, mix
 from bandmodule.physics.scattering_rates import POWERS_OF_PERIOD, end_slope, fading

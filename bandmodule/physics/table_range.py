@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.errors import BandmoduleWarning
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.material import draught_of
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.scattering_rates import follows_large_floes

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandmodule.physics.ice_inputs import DEEPEST
+from bandmodule.physics.ice import DEEPEST
 from bandmodule.runtime.compiling import Array, compiled
 from bandmodule.waves import group_speed, wavenumber
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.io.output.coordinates import grid_coordinates
 from bandmodule.plots.maps import MAPPED, Style, draw_fields
 from bandmodule.plots.spectra import draw_spectra

@@ -14,7 +14,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from bandmodule.errors import InputError
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.physics.ice import ICE_EDGE
 from bandmodule.plots.views import View, from_pole, plain_view, polar_views
 

@@ -25,6 +25,11 @@ def as_path(name: str, value: object) -> Path:
     return Path(value)
 
 
+def matching_files(pattern: Path) -> list[Path]:
+    """The file of this name or, if there is none, all that match it as a pattern such as ``ice_*.nc``."""
+    return [pattern] if pattern.exists() else sorted(map(Path, glob.glob(str(pattern)))) or [pattern]  # noqa: PTH207
+
+
 def has_locks(path: PathLike) -> bool:
     """Whether the disk of this file or folder has file locks, which some clusters' disks have not."""
     try:

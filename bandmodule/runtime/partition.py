@@ -8,6 +8,7 @@ import math
 import os
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -98,6 +99,19 @@ class Ranks:
                 )
         _wait(requests)
         return arrived
+
+    @contextmanager
+    def gather_warnings(self) -> Iterator[None]:
+        """As `together`, and the first rank gives the warnings of all, each once."""
+        if self.comm is None:
+            yield
+            return
+        with self.together(), warnings.catch_warnings(record=True) as caught:
+            yield
+        if self.any(bool(caught)):
+            gathered = self.comm.gather([(str(each.message), each.category) for each in caught]) or []
+            for text, category in dict.fromkeys(each for some in gathered for each in some):
+                warnings.warn(text, category, stacklevel=2)
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -2,30 +2,87 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from bmipy import Bmi
 from numpy.typing import ArrayLike, NDArray
 
 from bandmodule.errors import BandmoduleWarning, InputError, suggestion
+from bandmodule.fields import FIELDS, Field
 from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.runtime.partition import Cells, Partition, Ranks, ranks_of_host
-from bandmodule_bmi.buffers import check_layout, fill, flat_indices, store
-from bandmodule_bmi.config import Config, parse_config
-from bandmodule_bmi.grids import BmiGrid
+from bandmodule.settings import Section
+from bandmodule.units import as_udunits
+from bandmodule_bmi.config import Config, parse_config, wave_form
+from bandmodule_bmi.grids import GRID_AXES, BmiGrid
 from bandmodule_bmi.host_keys import checked_keys, read_with_keys, shared_by_ranks
 from bandmodule_bmi.simulation import Simulation, host_units
-from bandmodule_bmi.udunits import as_udunits
-from bandmodule_bmi.variables import SCALAR, VARIABLES, Variable
+
+if TYPE_CHECKING:
+    from bandmodule.forcing.forcing import Forcing
 
 Array = NDArray[Any]
-
 _TILE_WARNING = (
     "grid.rows or grid.columns cut a tile, and in propagate mode no waves pass between tiles: each takes in "
     "its own incoming waves at its edges. To share one grid among MPI ranks, leave them out and call "
     "set_partition"
 )
+
+
+def _fill(dest: NDArray[Any], values: ArrayLike, what: str) -> NDArray[Any]:
+    """Copy ``values`` into the caller's own array, and return that array."""
+    values = np.asarray(values)
+    if not isinstance(dest, np.ndarray):
+        raise InputError(f"the buffer for {what} must be a NumPy array, not a {type(dest).__name__}")
+    if dest.size != values.size:
+        raise InputError(f"the buffer for {what} holds {dest.size} values; it must hold {values.size}")
+    if values.size and not np.can_cast(values.dtype, dest.dtype, "same_kind"):
+        raise InputError(f"the buffer for {what} is of {dest.dtype}, which cannot hold {values.dtype}")
+    dest[...] = values.reshape(dest.shape)
+    return dest
+
+
+def _check_axes(given: tuple[int, ...], shape: tuple[int, ...], name: str) -> None:
+    """Refuse an array of the right size unless its axes are those of ``shape``, some perhaps merged."""
+    if np.prod(given) == np.prod(shape) and not {1, *np.cumprod(shape)}.issuperset(np.cumprod(given)):
+        raise InputError(f"an array of shape {given} was given for {name}; it must be flat or {shape}")
+
+
+def _store(buffer: NDArray[Any], at: slice | NDArray[np.intp], src: ArrayLike, count: int, name: str) -> None:
+    """Set the ``count`` places ``at`` to as many values, or one for all, with masked ones as NaN."""
+    values = np.asanyarray(src)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"the values of {name} must be real numbers, not {values.dtype}")
+    if values.ndim and values.size != count:
+        raise InputError(f"{values.size} values were given for {name}; there must be {count}")
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(values.mask, np.nan, values.data)
+    with np.errstate(over="ignore"):  # a fill value may go beyond single precision
+        buffer[at] = values.reshape(-1)
+
+
+def flat_indices(inds: ArrayLike, count: int, name: str, first: int = 0) -> NDArray[np.intp]:
+    """Indices into ``count`` values, counted from zero; the caller counts from ``first``."""
+    indices, last = np.asarray(inds).reshape(-1), first + count - 1
+    if indices.size and indices.dtype.kind not in "iu":
+        raise InputError(f"the indices into {name} must be integers, not {indices.dtype}")
+    outside = indices[(indices < first) | (indices > last)]
+    if outside.size:
+        raise InputError(f"index {outside[0]} is outside {name}, whose indices run from {first} to {last}")
+    return indices.astype(np.intp) - first
+
+
+def _forcing_of_host(top: Section, files: ExitStack) -> "Forcing | None":
+    if wave_form(top).incoming == "forcing":
+        from bandmodule.forcing.forcing import open_forcing  # other hosts are spared the readers
+
+        return open_forcing(top, files, gives_ice=False)
+    if "forcing" in top:
+        text = 'is ignored, and the host must give the waves, unless spectrum.incoming = "forcing"'
+        warnings.warn(f"{top.name('[forcing]')} {text}", BandmoduleWarning, stacklevel=3)
+    return None
 
 
 class BandBmi(Bmi):
@@ -36,6 +93,7 @@ class BandBmi(Bmi):
         self._share: tuple[Ranks, Cells] | None = None
         self._first_cell = 0  # what the host calls it, for messages
         self._keys: dict[str, Any] = {}
+        self._files = ExitStack()  # of a forcing
 
     @property
     def _running(self) -> Simulation:
@@ -43,14 +101,12 @@ class BandBmi(Bmi):
             raise RuntimeError("the component is not initialized: call initialize(config_file) first")
         return self._simulation
 
-    def _variable(self, name: str) -> Variable:
+    def _variable(self, name: str) -> Field:
         variables = self._running.variables
         if name in variables:
             return variables[name]
-        for other in VARIABLES:
-            if other.name == name:
-                needs = f"only with {other.needs}" if other.needs else "only where no other form replaces it"
-                raise InputError(f"the variable {name!r} exists {needs.replace('`', '')}")
+        for other in (each for each in FIELDS if each.bmi == name):
+            raise InputError(f"the variable {name!r} exists only with {other.needs.replace('`', '')}")
         raise InputError(f"unknown variable {name!r}. {suggestion(str(name), variables)}")
 
     def _input(self, name: str) -> Array:
@@ -63,10 +119,10 @@ class BandBmi(Bmi):
 
     def _check_layout(self, name: str, array: Any) -> None:
         simulation, variable = self._running, self._variable(name)
-        shape = simulation.model.fields[variable.field].shape
-        if variable.grid != SCALAR and simulation.model.partition.is_whole:
+        shape = simulation.model.fields[variable.name].shape
+        if variable.axes and simulation.model.partition.is_whole:
             shape = (*simulation.config.grid.shape, *shape[1:])
-        check_layout(np.shape(array), shape, name)
+        _check_axes(np.shape(array), shape, name)
 
     def _grid(self, grid: int) -> BmiGrid:
         grids = self._running.grids
@@ -81,7 +137,7 @@ class BandBmi(Bmi):
         return np.asarray(values)
 
     def _fill_grid(self, grid: int, what: str, dest: Array) -> Array:
-        return fill(dest, self._grid_array(grid, what), f"the {what} of grid {grid}")
+        return _fill(dest, self._grid_array(grid, what), f"the {what} of grid {grid}")
 
     # Control
 
@@ -126,18 +182,21 @@ class BandBmi(Bmi):
 
     def initialize(self, config_file: PathLike | None = None) -> None:
         ranks, cells = self._share or (Ranks(), None)
-        with ranks.all_or_none():
+        with ranks.all_or_none(), ExitStack() as files:
             keys = self._keys if cells is None else shared_by_ranks(self._keys, ranks, cells)
-            with ranks.together():
-                top = read_with_keys(config_file, keys, warn=ranks.rank == 0)
-                config = parse_config(top, own_cells=None if cells is None else cells.size)
+            with ranks.gather_warnings():
+                top = read_with_keys(config_file, keys)
+                forcing = _forcing_of_host(top, files)
+                config = parse_config(top, forcing, own_cells=None if cells is None else cells.size)
                 if cells is not None:
                     flat_indices(cells + self._first_cell, config.grid.size, "the grid", self._first_cell)
-            if config.is_tile and config.mode == "propagate" and cells is None:
-                warnings.warn(_TILE_WARNING, BandmoduleWarning, stacklevel=2)
-            self._simulation = Simulation(
-                config, None if cells is None else Partition(config.grid.size, ranks, cells)
-            )
+                elif config.is_tile and config.mode == "propagate":
+                    warnings.warn(_TILE_WARNING, BandmoduleWarning, stacklevel=2)
+                own = np.arange(config.grid.size) if cells is None else cells
+                on_grid = config.force(forcing, own) if forcing else None
+            partition = None if cells is None else Partition(config.grid.size, ranks, cells)
+            self._simulation = Simulation(config, partition, on_grid)
+            self._files.enter_context(files.pop_all())
 
     def update(self) -> None:
         self._running.update()
@@ -152,6 +211,7 @@ class BandBmi(Bmi):
         if self._simulation is not None and self._simulation.config.restart_to:
             self._simulation.save(self._simulation.config.restart_to)
         self._simulation = None
+        self._files.close()
 
     def save_restart(self, path: PathLike) -> None:
         """Write the clock and the state to a NetCDF file. This is not part of BMI."""
@@ -179,7 +239,7 @@ class BandBmi(Bmi):
         return self._names("out")
 
     def get_var_grid(self, name: str) -> int:
-        return self._variable(name).grid
+        return GRID_AXES.index(self._variable(name).axes)
 
     def get_var_type(self, name: str) -> str:
         return self.get_value_ptr(name).dtype.name
@@ -218,24 +278,24 @@ class BandBmi(Bmi):
 
     def get_value(self, name: str, dest: Array) -> Array:
         self._check_layout(name, dest)
-        return fill(dest, self.get_value_ptr(name), name)
+        return _fill(dest, self.get_value_ptr(name), name)
 
     def get_value_ptr(self, name: str) -> Array:
-        return self._running.buffers[self._variable(name).field].view()  # the caller may reshape it
+        return self._running.buffers[self._variable(name).name].view()  # the caller may reshape it
 
     def get_value_at_indices(self, name: str, dest: Array, inds: Array) -> Array:
         values = self.get_value_ptr(name)
-        return fill(dest, values[flat_indices(inds, values.size, name)], name)
+        return _fill(dest, values[flat_indices(inds, values.size, name)], name)
 
     def set_value(self, name: str, src: Array) -> None:
         values = self._input(name)
         self._check_layout(name, src)
-        store(values, slice(None), src, values.size, name)
+        _store(values, slice(None), src, values.size, name)
 
     def set_value_at_indices(self, name: str, inds: Array, src: Array) -> None:
         values = self._input(name)
         indices = flat_indices(inds, values.size, name)
-        store(values, indices, src, indices.size, name)
+        _store(values, indices, src, indices.size, name)
 
     # Grids
 

@@ -3,45 +3,90 @@
 import math
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bandmodule.cells.bins import CONVENTIONS, Bins, make_bins
-from bandmodule.cells.fields import MODES, PRECISIONS, WaveForm
+from bandmodule.cells.buffers import PRECISIONS, WaveForm, model_bytes
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.memory_use import model_bytes
-from bandmodule.cells.options import Options
 from bandmodule.errors import InputError
-from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.fields import FIELD, FIELDS, MODES, ON_REQUEST
+from bandmodule.keys import FINITE, POSITIVE, Key, Keys, Numbers, key, keys_of
+from bandmodule.physics.choices import PRESETS, Options, Physics, choose_options
+from bandmodule.physics.ice import IceForm
 from bandmodule.runtime.files import check_writable
 from bandmodule.runtime.memory import require_bytes
+from bandmodule.runtime.partition import Cells
 from bandmodule.runtime.threads import thread_count
 from bandmodule.settings import Section
 from bandmodule.units import factor
-from bandmodule_bmi.domain import read_domain
-from bandmodule_bmi.forms import WAVE_KEYS, read_depth, read_ice_form, read_options, read_wave_form
-from bandmodule_bmi.variables import variables_of
+from bandmodule_bmi.domain import GridKeys, read_domain
+
+if TYPE_CHECKING:  # a host without a forcing is spared the readers, and the memory that they take
+    from bandmodule.forcing.forcing import Forcing, ForcingOnGrid
 
 NO_END = sys.float_info.max  # BMI's end time for a run that has none
-
-_SECTIONS = ("time", "grid", "spectrum", "physics", "propagation", "ice", "units", "restart")
-_BIN_KEYS = ("frequencies", "directions", "convention")
-_SECTIONS_OF_RUN = ("forcing", "output")  # left for ``bandmodule run``, so that one file serves both
-
-# The fields that each key of [units] applies to.
-_DECLARED = {
-    "spectrum": ("incoming", "transmitted", "reflected", "outgoing"),
-    "concentration": ("concentration",),
-    "thickness": ("thickness",),
-    "floe_diameter": ("floe_diameter", "broken_diameter"),
-    "width": ("width",),
-    "normal": ("normal",),
-    "depth": ("depth",),
+# [output] is left for ``bandmodule run``, so that one file serves both.
+_SECTIONS = ("grid", "spectrum", "physics", "propagation", "ice", "units", "forcing", "output")
+# The keys of [units], each with the units that the component works in.
+OWN_UNITS = {
+    each.units_key or each.name: each.units for each in FIELDS if each.is_input and each.units_key != "none"
 }
+
+
+@dataclass(frozen=True, eq=False)
+class TimeKeys(Keys):
+    """The clock, in seconds."""
+
+    step: float | None = key(
+        None,
+        "The time step. A host must give it; a run takes an hour, or less if its files do.",
+        between=POSITIVE,
+    )
+    start: float = key(0.0, "What a host's clock reads at first.", between=FINITE)
+    end: float | None = key(
+        None, "What it reads at last. By default a host has no end, and a run ends with its files."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class BinKeys(Keys):
+    """The bins of a spectrum. A model with a forcing may leave all three to it."""
+
+    frequencies: Numbers = key(..., "The centres (Hz), in the host's order.")
+    directions: Numbers = key(
+        ..., "The centres (degrees), in the host's order, evenly spaced round the circle."
+    )
+    convention: str = key(..., "What the directions mean.", choices=CONVENTIONS)
+
+
+@dataclass(frozen=True, eq=False)
+class RestartKeys(Keys):
+    """Files from which a model continues."""
+
+    read: Path | None = key(None, "Start from this file.")
+    write: Path | None = key(None, "Write this file at the end.")
+    every: float | None = key(
+        None, "Also write it whenever the clock passes a multiple of these seconds.", between=POSITIVE
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class TopKeys(Keys):
+    """The keys above every heading."""
+
+    mode: str = key(..., "What a step does.", choices=MODES)
+    preset: str | None = key(
+        None, "Sets the physics that you leave unset to what agrees best with measurements.", choices=PRESETS
+    )
+    table: Path | None = key(None, "The table of kernels, in place of the shipped one.")
+    precision: str = key("double", "Of the arrays that the host sees.", choices=PRECISIONS)
+    threads: int | None = key(None, "Threads for each rank. Results do not depend on it.")
+    time: TimeKeys = key(..., "")
+    restart: RestartKeys = key(..., "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +106,9 @@ class Config:
     options: Options
     ice: IceForm
     waves: WaveForm
-    depth: float | None  # m; at which every cell starts, if it is not the table's
+    starts: Mapping[str, float]  # the values at which the configuration starts inputs
     is_tile: bool  # the grid is cut by rows or columns
-    units: Mapping[str, str]  # the host's own, by field
+    units: Mapping[str, str]  # the host's own, by key of [units]
     restart_from: Path | None
     restart_to: Path | None
     restart_every: float | None
@@ -72,95 +117,142 @@ class Config:
     def physics(self) -> Physics:
         return self.options.physics
 
+    def force(self, forcing: "Forcing", cells: Cells) -> "ForcingOnGrid":
+        """The forcing on these cells of the model."""
+        return forcing.on_grid(
+            cells,
+            self.mode,
+            self.grid,
+            self.spacing is not None,
+            self.bins,
+            self.options,
+            self.ice,
+            self.table,
+        )
 
-def _duration(section: Section, key: str) -> float:
-    seconds = section.number(key)
-    if not 0 < seconds < math.inf:
-        raise section.error(key, f"must be a finite number of seconds above zero, not {seconds:g}")
-    return seconds
+
+def read_top(top: Section) -> TopKeys:
+    keys = TopKeys.of(top, _SECTIONS)
+    if keys.restart.every and not keys.restart.write:
+        raise keys.restart.error("every", "needs restart.write, the file to write")
+    return keys
 
 
-def _bins(spectrum: Section) -> Bins:
-    axes = spectrum.numbers("frequencies"), spectrum.numbers("directions")
-    convention = spectrum.choice("convention", CONVENTIONS)
+def wave_form(top: Section) -> WaveForm:
+    return WaveForm.of(top.section("spectrum"), keys_of(BinKeys))
+
+
+def _bins(spectrum: Section, forcing: "Forcing | None") -> Bins:
+    spectrum = spectrum.only(keys_of(BinKeys))
+    if forcing and not spectrum.values:
+        return forcing.default_bins()
+    keys = BinKeys.of(spectrum)
     try:
-        return make_bins(*axes, convention)
+        return make_bins(keys.frequencies, keys.directions, keys.convention)
     except InputError as error:
         raise InputError(f"{spectrum.source}: in [spectrum], {error}") from None
 
 
 def _units(units: Section) -> dict[str, str]:
-    units.allow(*_DECLARED)
-    own = {one.field: one.units for one in variables_of("band", False, IceForm(depth=True)).values()}
-    for key in units.values:
-        declared, target = units.text(key), own[_DECLARED[key][0]]
-        if not declared.strip() or factor(declared, target) is None:
-            raise units.error(key, f"is {declared!r}, which cannot be converted to {target!r}")
-    return {field: units.text(key) for key in units.values for field in _DECLARED[key]}
+    for name, declared in units.allow(*OWN_UNITS).values.items():
+        if not isinstance(declared, str) or not declared.strip() or factor(declared, OWN_UNITS[name]) is None:
+            raise units.error(name, f"is {declared!r}, which cannot be converted to {OWN_UNITS[name]!r}")
+    return dict(units.values)
+
+
+def _asked_inputs(top: Section) -> tuple[Section, dict[str, float | None]]:
+    """The configuration without the keys that ask for inputs, and any first value of each."""
+    asked: dict[str, float | None] = {}
+    for record in (FIELD[name] for name in ON_REQUEST):
+        heading, name = record.asked_by.split(".")
+        section = top.section(heading)
+        # A number for a key of the physics is one for every cell, and needs no input.
+        if name in section and (isinstance(section.values[name], str) or name not in keys_of(Physics)):
+            value = Key("", record.valid, ["input"]).checked(
+                section.name(name), section.values[name], (float, str)
+            )
+            asked[record.name] = None if value == "input" else value
+            top = replace(top, values={**top.values, heading: section.without(name).values})
+    return top, asked
 
 
 def parse_config(
     top: Section,
+    forcing: "Forcing | None" = None,
     *,
     grid: Grid | None = None,
-    bins: Bins | None = None,
     step: float | None = None,
     end: float = NO_END,
-    defaults: Mapping[str, Any] | None = None,
     waves: WaveForm | None = None,
     own_cells: int | None = None,
 ) -> Config:
-    """Check a configuration.
+    """Check a configuration, whose ``forcing`` is already open if it has one.
 
-    ``grid``, ``bins``, ``step`` and ``end`` stand in for [grid], [spectrum] and [time] where it lacks them,
-    and ``defaults`` for keys of [physics] and [propagation]. ``waves`` replaces the forms of [spectrum].
+    ``grid``, ``step`` and ``end`` stand in for what it lacks, and ``waves`` replaces the forms of [spectrum].
     ``own_cells`` is the number of cells on this rank, for the check of memory; by default it has all.
     """
-    top.allow("mode", "preset", "table", "precision", "threads", *_SECTIONS, *_SECTIONS_OF_RUN)
-    time = top.section("time").allow("step", "start", "end")
-    units = _units(top.section("units"))
-    restart = top.section("restart").allow("read", "write", "every")
-    mode = top.choice("mode", MODES)
-    dtype = PRECISIONS[top.choice("precision", PRECISIONS, "double")]
-    end = min(time.number("end", end), NO_END)
-    if not math.isfinite(start := time.number("start", 0.0)):
-        raise time.error("start", "must be a finite number of seconds")
-    if end < start:
-        early = f"before time.start, which is {start:g} s" if start else "negative: the clock starts at 0"
+    top, asked = _asked_inputs(top)
+    keys, units, host_form = read_top(top), _units(top.section("units")), wave_form(top)
+    mode, time, restart, dtype, waves = (
+        keys.mode,
+        keys.time,
+        keys.restart,
+        PRECISIONS[keys.precision],
+        waves or host_form,
+    )
+    if (end := min(end if time.end is None else time.end, NO_END)) < time.start:
+        early = (
+            f"before time.start, which is {time.start:g} s"
+            if time.start
+            else "negative: the clock starts at 0"
+        )
         raise time.error("end", f"cannot be {early}")
-    if "every" in restart and "write" not in restart:
-        raise restart.error("every", "needs restart.write, the file to write")
-    restart_to = restart.path("write")
-    if restart_to:
-        check_writable(restart_to, (top.source, top.path("table"), top.section("grid").path("file")))
-    spectrum = top.section("spectrum").allow(*_BIN_KEYS, *WAVE_KEYS)
-    if bins is None or any(key in spectrum for key in _BIN_KEYS):
-        bins = _bins(spectrum)
-    options, waves = read_options(top, defaults or {}), waves or read_wave_form(top, mode)
-    ice = read_ice_form(top, math.isclose(factor(units.get("concentration", "1"), "1") or 1, 0.01))
+    if (step := time.step or step) is None:
+        raise time.error("step", "is missing; it must be a number of seconds")
+    if restart.write:
+        check_writable(restart.write, (top.source, keys.table, top.section("grid").path("file")))
+    bins, defaults = _bins(top.section("spectrum"), forcing), {}
+    if forcing:
+        defaults = {"open_water": "carried"} | ({"open_concentration": 0} if forcing.where == "edges" else {})
+    options = choose_options(keys.preset, top.section("physics"), top.section("propagation"), **defaults)
+    ice = IceForm.of(
+        top.section("ice"),
+        percent=math.isclose(factor(units.get("concentration", "1"), "1") or 1, 0.01),
+        inputs=[name for name in ON_REQUEST if name in asked or (forcing and name in forcing.inputs)],
+    )
+    if ice.diameter_edges:
+        ice.refuse(
+            ["floe_diameter_is"], "cannot go with ice.diameter_edges, whose classes replace the diameter"
+        )
+    if forcing and forcing.gives_ice:
+        ice = replace(forcing.ice_form(restart.read), inputs=ice.inputs)
+    if waves.source_term and mode == "propagate" and waves.outgoing != "directional":
+        raise waves.error(
+            "source_term", 'in propagate mode is that of the outgoing waves, so they must be "directional"'
+        )
     directional = "directional" in (waves.incoming, waves.outgoing)
-    if "incoming" in units and not directional:
+    if "spectrum" in units and not directional:
         raise top.section("units").error("spectrum", "is for directional spectra, and there are none")
     shape = bins.frequencies.size, bins.directions.size
 
     def check_size(cells: int) -> None:
         own = cells if own_cells is None else own_cells
-        needed = model_bytes(mode, cells, own, bins, dtype, options.physics.breakup, ice, waves)
-        needed += (
-            ("incoming" in units) * (2 + (mode == "band")) * own * math.prod(shape) * np.dtype(dtype).itemsize
-        )
+        needed = model_bytes(mode, cells, own, bins, dtype, (options.physics, ice, waves))
+        if "spectrum" in units:  # the host's own copies
+            needed += (2 + (mode == "band")) * own * math.prod(shape) * np.dtype(dtype).itemsize
         work = f"a grid of {cells:,} cells with {shape[0]} frequencies and {shape[1]} directions"
         shorter = 'precision = "single", shorter forms of spectrum.incoming and spectrum.outgoing, or '
         require_bytes(needed, work, f"Use {shorter * directional}more MPI ranks")
 
-    grid, spacing = read_domain(top.section("grid"), grid, check_size)
+    cells = GridKeys.of(top.section("grid"))
+    grid, spacing = read_domain(cells, grid, check_size)
     return Config(
         mode=mode,
-        table=top.path("table"),
+        table=keys.table,
         dtype=dtype,
-        threads=thread_count(top.integer("threads") if "threads" in top else None),
-        step=_duration(time, "step") if step is None or "step" in time else step,
-        start=start,
+        threads=thread_count(keys.threads),
+        step=step,
+        start=time.start,
         end=end,
         grid=grid,
         spacing=spacing,
@@ -168,10 +260,10 @@ def parse_config(
         options=options,
         ice=ice,
         waves=waves,
-        depth=read_depth(top),
-        is_tile=any(key in top.section("grid") for key in ("rows", "columns")),
+        starts={name: value for name, value in asked.items() if value is not None},
+        is_tile=bool(cells.rows or cells.columns),
         units=units,
-        restart_from=restart.path("read"),
-        restart_to=restart_to and restart_to.absolute(),  # the host may change folder
-        restart_every=_duration(restart, "every") if "every" in restart else None,
+        restart_from=restart.read,
+        restart_to=restart.write and restart.write.absolute(),  # the host may change folder
+        restart_every=restart.every,
     )

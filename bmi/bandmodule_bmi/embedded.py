@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from bandmodule.errors import InputError
-from bandmodule_bmi.buffers import flat_indices
 from bandmodule_bmi.communicator import NO_MPI, communicator
-from bandmodule_bmi.component import Array, BandBmi
+from bandmodule_bmi.component import Array, BandBmi, flat_indices
 from bandmodule_bmi.ice_model import IceModel
 
 _C_TYPES = {"float64": "double", "float32": "float", "int32": "int"}

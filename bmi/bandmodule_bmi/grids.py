@@ -11,11 +11,20 @@ from bandmodule.cells.bins import Bins
 from bandmodule.cells.geometry import offsets
 from bandmodule.cells.grid import Grid
 from bandmodule.physics.floe_sizes import class_centres
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import IceForm
 from bandmodule.runtime.partition import Partition
-from bandmodule_bmi.variables import CATEGORIES, CELLS, CLASSES, FREQUENCIES, SCALAR, SPECTRA
 
 Indices = NDArray[np.int64]
+# The axes of the fields on each grid, in the order of the grids' identifiers.
+GRID_AXES = [
+    ("cell",),
+    ("cell", "frequency", "direction"),
+    (),
+    ("cell", "frequency"),
+    ("cell", "class"),
+    ("cell", "category"),
+]
+CELLS, SPECTRA, SCALAR, FREQUENCIES, CLASSES, CATEGORIES = range(len(GRID_AXES))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError, positive
-from bandmodule.flags import Flag
+from bandmodule.fields import FIELD, ON_REQUEST, Flag
 from bandmodule.physics.floe_sizes import broken_shares
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import ranks_of_host
 from bandmodule_bmi.component import Array, BandBmi
+from bandmodule_bmi.grids import SCALAR
 from bandmodule_bmi.host_keys import dotted, read_with_keys
 from bandmodule_bmi.ice_blocks import Blocks
-from bandmodule_bmi.variables import SCALAR, VARIABLES
 
 # For what neither the host nor its file sets. The frequencies are those of Icepack's wave spectrum.
 DEFAULTS = {
@@ -37,20 +37,19 @@ _KEY_OF_ARGUMENT = {
     "frequencies": "spectrum.frequencies",
     "breakup": "physics.breakup",
 }
-# The field that each argument of a step fills, and what the set-up must say for that field to exist.
+# The field that each argument of a step fills. An input that exists on request goes by its own name.
 _INPUTS = {
-    "area": ("concentration", ""),
-    "volume": ("thickness", ""),
-    "floe_diameter": ("floe_diameter", "no diameter_edges"),
-    "floe_shares": ("area_shares", "diameter_edges"),
-    "height": ("incoming_height", 'spectrum.incoming = "parameters"'),
-    "period": ("incoming_period", 'spectrum.incoming = "parameters"'),
-    "incoming_spectrum": ("incoming", 'spectrum.incoming = "frequency"'),
-    "direction": ("incoming_direction", 'spectrum.incoming = "parameters" or "frequency"'),
-    "spread": ("incoming_spread", 'spectrum.incoming = "parameters" or "frequency"'),
-    "depth": ("depth", 'grid.depth = "input"'),
-}
-_OPTIONAL = ("floe_diameter", "spread", "depth")  # the others must be given if their field exists
+    "area": "concentration",
+    "volume": "thickness",
+    "floe_diameter": "floe_diameter",
+    "floe_shares": "area_shares",
+    "height": "incoming_height",
+    "period": "incoming_period",
+    "incoming_spectrum": "incoming",
+    "direction": "incoming_direction",
+    "spread": "incoming_spread",
+} | {name: name for name in ON_REQUEST}
+_OPTIONAL = ("floe_diameter", "spread", *ON_REQUEST)  # the others must be given if their field exists
 _SAME_TIME = 0.5  # s
 
 
@@ -139,7 +138,8 @@ class IceModel:
 
     @np.errstate(invalid="ignore", over="ignore")  # fill values
     def _set_inputs(self, given: Mapping[str, Array]) -> None:
-        for name, (field, needs) in _INPUTS.items():
+        for name, field in _INPUTS.items():
+            needs = 'incoming = "frequency"' if field == "incoming" else FIELD[field].needs.replace("`", "")
             if field not in self._fields:
                 if name in given:
                     raise InputError(f"step takes {name} only if the set-up has {needs}")
@@ -205,7 +205,7 @@ class IceModel:
     def get(self, name: str, dest: Array) -> None:
         """Copy a variable, by its standard name, into an array of the host's layout."""
         is_scalar = self.component.get_var_grid(name) == SCALAR
-        values = np.nan_to_num(self._field(next(one.field for one in VARIABLES if one.name == name)))
+        values = np.nan_to_num(self._field(self.component._variable(name).name))
         if is_scalar:
             dest[...] = values.item()
         else:

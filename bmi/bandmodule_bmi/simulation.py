@@ -3,83 +3,88 @@
 import math
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.fields import STEP_MEANS
-from bandmodule.cells.incoming import Incoming
+from bandmodule.cells.buffers import fields_of
 from bandmodule.cells.model import Model
 from bandmodule.errors import InputError
-from bandmodule.flags import Flag
-from bandmodule.io.output.restart import Setup, read_restart, write_restart
+from bandmodule.fields import Field, Flag
+from bandmodule.io.output.restart import Setup, date_attributes, read_restart, restart_date, write_restart
 from bandmodule.physics.ice import doubt_percent
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import Cells, Partition
 from bandmodule.table.file import open_table
 from bandmodule.units import convert
 from bandmodule_bmi.config import NO_END, Config
-from bandmodule_bmi.grids import describe_grids
-from bandmodule_bmi.variables import CELLS, FREQUENCIES, SCALAR, SPECTRA, Variable, variables_of
+from bandmodule_bmi.grids import CELLS, GRID_AXES, SCALAR, SPECTRA, describe_grids
+
+if TYPE_CHECKING:
+    from bandmodule.forcing.forcing import ForcingOnGrid
 
 _ROUNDING = 1e-9  # of a step: times this close are the same time
 
 
-def host_units(variable: Variable, units: Mapping[str, str]) -> str:
-    """``units.spectrum`` is for directional spectra, so E(f) keeps its own."""
-    return variable.units if variable.grid == FREQUENCIES else units.get(variable.field, variable.units)
+def host_units(record: Field, units: Mapping[str, str]) -> str:
+    """Those in which the host keeps a field, given its [units]."""
+    return units.get(record.units_key or record.name, record.units)
 
 
-def _scales(units: Mapping[str, str], variables: Iterable[Variable]) -> dict[str, float]:
+def _scales(units: Mapping[str, str], records: Iterable[Field]) -> dict[str, float]:
     """The size of the host's unit in the core's, for each field where they differ."""
-    declared = [one for one in variables if one.field in units]
-    scales = {one.field: convert(1.0, host_units(one, units), one.units, one.field) for one in declared}
-    return {field: scale for field, scale in scales.items() if scale != 1}
+    declared = [each for each in records if host_units(each, units) != each.units]
+    scales = {each.name: convert(1.0, host_units(each, units), each.units, each.name) for each in declared}
+    return {name: scale for name, scale in scales.items() if scale != 1}
 
 
 class _Interval:
     """Several steps that the host sees as one: it gets their mean stress, and hears of any break or limit."""
 
-    def __init__(self, fields: Mapping[str, NDArray[Any]]) -> None:
-        self._fields, self._seconds = fields, 0.0
-        self._sums: dict[str, Any] = dict.fromkeys(STEP_MEANS, 0.0)
+    def __init__(self, model: Model) -> None:
+        self._fields, self._seconds = model.fields, 0.0
+        self._sums: dict[str, Any] = {
+            name: 0.0 for name, each in model.records.items() if each.over_steps == "mean"
+        }
+        self._latest: dict[str, Any] = {
+            name: 0.0 for name, each in model.records.items() if each.over_steps == "latest"
+        }
         self._limited: Any = 0
-        self._wavelength: Any = 0.0
 
     def add(self, seconds: float) -> None:
         """Count the step that has just been taken."""
         self._seconds += seconds
-        for name in STEP_MEANS:
-            self._sums[name] = self._sums[name] + seconds * self._fields[name].astype(float)
+        for name, total in self._sums.items():
+            self._sums[name] = total + seconds * self._fields[name].astype(float)
+        for name, before in self._latest.items():
+            self._latest[name] = np.where(self._fields[name] == 0, before, self._fields[name])
         self._limited = self._limited | self._fields["flags"] & Flag.STRESS_LIMITED.value
-        if (wavelength := self._fields.get("breaking_wavelength")) is not None:
-            self._wavelength = np.where(wavelength == 0, self._wavelength, wavelength)
 
     def finish(self, seconds: float) -> None:
         """Count the last step, and put the results in the fields."""
         if self._seconds:
             self.add(seconds)
-            for name, total in self._sums.items():
-                self._fields[name][:] = total / self._seconds
+            means = {name: total / self._seconds for name, total in self._sums.items()}
+            for name, values in (means | self._latest).items():
+                self._fields[name][:] = values
             self._fields["flags"][:] |= self._limited
-            if "breaking_wavelength" in self._fields:
-                self._fields["breaking_wavelength"][:] = self._wavelength
 
 
 class Simulation:
-    """What exists between ``initialize`` and ``finalize``. ``Model`` describes the last three parameters."""
+    """What exists between ``initialize`` and ``finalize``. See `Model` for the partition and kept cells."""
 
     def __init__(
         self,
         config: Config,
         partition: Partition | None = None,
-        incoming: Incoming | None = None,
+        forcing: "ForcingOnGrid | None" = None,
         kept_cells: Cells | None = None,
     ) -> None:
-        self.config, self.time = config, config.start
-        self.variables = variables_of(config.mode, config.physics.breakup, config.ice, config.waves)
-        used = {CELLS, SPECTRA, SCALAR, *(one.grid for one in self.variables.values())}
+        self.config, self.time, self._forcing = config, config.start, forcing
+        records = fields_of(config.mode, config.physics, config.ice, config.waves)
+        self.variables = {each.bmi: each for each in records.values()}
+        used = {CELLS, SPECTRA, SCALAR, *(GRID_AXES.index(each.axes) for each in records.values())}
         grids = describe_grids(config.grid, config.spacing, config.bins, config.ice, partition)
         self.grids = {identifier: grid for identifier, grid in grids.items() if identifier in used}
         self._scales = _scales(config.units, self.variables.values())
@@ -104,11 +109,11 @@ class Simulation:
             waves=config.waves,
             propagation=config.options.propagation,
             partition=partition,
-            incoming=incoming,
+            incoming=forcing if config.waves.incoming == "forcing" else None,
             kept_cells=kept_cells,
         )
-        if config.depth is not None:
-            self.model.fields["depth"][:] = config.depth
+        for name, value in config.starts.items():
+            self.model.fields[name][:] = value
         if config.restart_to:
             self.model.expect_saving()
         if config.mode == "propagate" and partition.ranks.rank == 0:
@@ -124,8 +129,8 @@ class Simulation:
     def _convert(self, intent: str) -> None:
         """Carry the variables that the host keeps in other units into the core, or out of it."""
         for one in self.variables.values():
-            if one.intent == intent and one.field in self._scales:
-                host, core, scale = self.buffers[one.field], self._fields[one.field], self._scales[one.field]
+            if one.intent == intent and one.name in self._scales:
+                host, core, scale = self.buffers[one.name], self._fields[one.name], self._scales[one.name]
                 if intent == "in":
                     np.multiply(host, scale, out=core)
                 else:
@@ -155,6 +160,8 @@ class Simulation:
         if self._percent_unconfirmed:
             self._confirm_percent()
         self._convert("in")
+        if self._forcing:
+            self._forcing.apply(self.model, then)
         self.model.step(seconds)
         if ending:
             ending.finish(seconds)
@@ -180,7 +187,7 @@ class Simulation:
         if time < self.time - slack:
             raise InputError(f"cannot step to {time:g} s, which is in the past: the time is {self.time:g} s")
         # The other modes keep no waves between steps, so one step spans any interval.
-        interval = _Interval(self._fields)
+        interval = _Interval(self.model)
         while self.config.mode == "propagate" and time - self.time > step + slack:
             self.update()
             interval.add(step)
@@ -198,10 +205,11 @@ class Simulation:
 
     def save(self, path: PathLike, more: Mapping[str, Any] | None = None) -> None:
         """Write a restart file, with ``more`` global attributes."""
-        partition = self.model.partition
+        partition, state = self.model.partition, self._host_copies()
+        dated = date_attributes(self._forcing.forcing.clock, self.time) if self._forcing else {}
         with partition.ranks.all_or_none():
             write_restart(
-                path, self.model.state() | self._host_copies(), self.time, self._setup, partition, more or {}
+                path, self.model.state() | state, self.time, self._setup, partition, {**dated, **(more or {})}
             )
 
     def load(self, path: PathLike) -> None:
@@ -214,3 +222,8 @@ class Simulation:
         for name in copies.keys() & state.keys():
             copies[name][:] = state[name]
         self.time = time
+        if self._forcing:
+            dated, clock = restart_date(path), self._forcing.forcing.clock
+            self._forcing.has_started = bool(dated or time)
+            if dated and dated.clock != clock:
+                self.time = round(float(clock.elapsed(dated.date)), 3)

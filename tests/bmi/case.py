@@ -5,10 +5,10 @@ import tomllib
 
 import numpy as np
 
+from bandmodule.fields import FIELD
 from bandmodule_bmi import BandBmi
-from bandmodule_bmi.variables import VARIABLES
 
-NAME = {variable.field: variable.name for variable in reversed(VARIABLES)}  # the first form of each
+NAME = {name: record.bmi for name, record in FIELD.items()}  # the first form of each
 SHAPE = (3, 5)
 FREQUENCIES = [0.08, 0.1, 0.125, 0.16]
 DIRECTIONS = [30.0 * step for step in range(12)]

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bandmodule import InputError
-from bandmodule.cells.fields import MODES, STEP_MEANS
+from bandmodule.fields import FIELD, MODES
 from bandmodule_bmi import BandBmi
 from tests.bmi.case import NAME, SHAPE, assert_same, field, initialized, load, outputs, stepped, write_config
 
@@ -67,7 +67,11 @@ def test_update_until_propagates_by_whole_steps_and_then_the_rest(tmp_path):
     one_step, two_steps = stepped(by_steps), stepped(by_steps)
     by_steps.update_until(50.0)
     last = outputs(by_steps)
-    means = {name: 0.4 * (one_step[name] + two_steps[name]) + 0.2 * last[name] for name in STEP_MEANS}
+    means = {
+        name: 0.4 * (one_step[name] + two_steps[name]) + 0.2 * last[name]
+        for name in one_step
+        if FIELD[name].over_steps == "mean"
+    }
     assert_same(outputs(at_once), last | means, 1e-15)
     assert not np.allclose(means["stress_x"], last["stress_x"])
     assert not np.allclose(field(at_once, "outgoing"), two_steps["outgoing"])
@@ -217,7 +221,7 @@ def test_an_unknown_name_or_grid_is_named(tmp_path):
     for method in _taking("grid"):
         with pytest.raises(InputError, match="unknown grid 9"):
             _call(bmi, method, grid=9)
-    with pytest.raises(InputError, match="only with source or propagate mode"):
+    with pytest.raises(InputError, match=r"only with mode = .source. or .propagate."):
         bmi.get_value_ptr(NAME["outgoing"])
     with pytest.raises(InputError, match="only with breakup = true"):
         bmi.get_value_ptr(NAME["broken_diameter"])

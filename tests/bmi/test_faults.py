@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 import bandmodule as bm
-from bandmodule.cells.fields import MODES
-from bandmodule.flags import Flag
+from bandmodule.fields import MODES, Flag
 from tests.bmi.case import DIRECTIONS, FREQUENCIES, SHAPE, assert_same, field, initialized, load, stepped
 
 SPECTRA = ("transmitted", "reflected", "outgoing")

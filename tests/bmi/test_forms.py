@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule import InputError
-from bandmodule.cells.fields import MODES
-from bandmodule.flags import Flag
+from bandmodule.fields import MODES, Flag
 from tests.bmi.case import DIRECTIONS, NAME, field, initialized, load, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandmodule.BandmoduleWarning")

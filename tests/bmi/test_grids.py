@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from bandmodule import InputError
-from bandmodule.cells.fields import MODES
-from bandmodule.flags import Flag
+from bandmodule.fields import MODES, Flag
 from tests.bmi.case import (
     DIRECTIONS,
     FREQUENCIES,

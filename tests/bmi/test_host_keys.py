@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from bandmodule import BandmoduleWarning, InputError
-from bandmodule.cells.fields import MODES
-from bandmodule.flags import Flag
+from bandmodule.fields import MODES, Flag
 from bandmodule_bmi import BandBmi
 from tests.bmi.case import DEFAULTS, assert_same, from_file, initialized, load, outputs, stepped, write_config
 from tests.bmi.grid_files import curvilinear, graticule, mesh

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bandmodule import InputError
-from bandmodule.cells.fields import MODES
+from bandmodule.fields import MODES
 from bandmodule.io.output.restart import FORMAT_VERSION
 from bandmodule.table.file import SHIPPED
 from tests.bmi.case import DIRECTIONS, assert_same, field, initialized, load, outputs, stepped

@@ -2,9 +2,8 @@
 
 import pytest
 
-from bandmodule.units import factor
-from bandmodule_bmi.udunits import as_udunits
-from bandmodule_bmi.variables import DENSITY, VARIABLES
+from bandmodule.fields import FIELDS
+from bandmodule.units import as_udunits, factor
 
 Unit = pytest.importorskip("cf_units").Unit
 
@@ -12,7 +11,7 @@ DECLARED = {
     "1": ["1", "%", "percent", "Percent", "fraction", "0-1", "0-100", "pct", "tenths", "-", "none"],
     "m": ["m", "M", "cm", "Meters", "metres", "centimetres", "km", "feet", "inch", "dm", "meters (m)"],
     "degree": ["degree", "deg", "degrees true", "°", "rad", "Radians", "degrees"],
-    DENSITY: [
+    "m2 s rad-1": [
         "m2/Hz/deg",
         "m^2/Hz/rad",
         "m²·s·rad⁻¹",
@@ -33,5 +32,5 @@ def test_udunits_reads_the_declared_units_as_we_do(own, declared):
 
 def test_what_udunits_reads_stays_as_declared():
     assert [as_udunits(one, "m") for one in ("cm", "metres", "Centimetres")] == ["cm", "metres", "cm"]
-    for units in {variable.units for variable in VARIABLES}:
+    for units in {variable.units for variable in FIELDS}:
         assert as_udunits(units, units) == units and not Unit(units).is_unknown()

@@ -9,8 +9,7 @@ from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice import clean_ice
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import IceForm, clean_ice
 from bandmodule.waves import wavenumber
 
 ICE = {"concentration": 0.6, "thickness": 1.5, "floe_diameter": 100.0}
@@ -28,7 +27,9 @@ def stepped(mode, periods, directions, incoming, *, seconds=600.0, dissipation="
     grid = grid or rectangular_grid((1, max(np.size(value) for value in fields.values())), (500.0, 500.0))
     bins = make_bins(1 / np.atleast_1d(periods), directions, "cartesian")
     table = settings.pop("table", None) or bm.open_table()
-    form = IceForm(**{name: settings.pop(name) for name in ("per_cell_area", "percent") if name in settings})
+    form = IceForm(
+        **{name: settings.pop(name) for name in ("thickness_per_cell_area", "percent") if name in settings}
+    )
     model = Model(mode, table, grid, bins, Physics(dissipation), ice=form, **settings)
     for name, value in (fields | {"incoming": incoming}).items():
         model.fields[name][...] = value

@@ -7,19 +7,18 @@ from scipy.optimize import brentq
 
 import bandmodule as bm
 from bandmodule.cells.bins import make_bins
-from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
-from bandmodule.cells.propagation.choices import SCHEMES, PropagationChoices
-from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.fields import BUDGET
+from bandmodule.physics.choices import Physics, PropagationChoices
+from bandmodule.physics.ice import IceForm
 from tests.cells.fields import DIRECTIONS, ice_behind, propagating, random_case, run
 from tests.cells.stepping import ICE, RHO_G, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandmodule.BandmoduleWarning")
-each_scheme = pytest.mark.parametrize("scheme", SCHEMES[:2])
+each_scheme = pytest.mark.parametrize("scheme", ["explicit", "implicit"])
 
-WITH_DEPTH = IceForm(depth=True)
+WITH_DEPTH = IceForm(inputs=["depth"])
 
 
 @np.vectorize

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bandmodule as bm
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.physics.choices import Physics
 from tests.cells.stepping import ICE, beam, reflected_share, ring, stepped
 
@@ -33,10 +33,10 @@ def result(mode, incoming=SEA, periods=(5.0, 9.0), **settings):
         ({"concentration": 1.00001}, {"concentration": 1}),
         ({"concentration": 0, "thickness": np.nan, "floe_diameter": 1e20}, {"concentration": 0}),
         (
-            {"concentration": 0.25, "thickness": 0.5, "per_cell_area": True},
+            {"concentration": 0.25, "thickness": 0.5, "thickness_per_cell_area": True},
             {"concentration": 0.25, "thickness": 2},
         ),
-        ({"concentration": 1e-10, "thickness": 1e-6, "per_cell_area": True}, {"concentration": 0}),
+        ({"concentration": 1e-10, "thickness": 1e-6, "thickness_per_cell_area": True}, {"concentration": 0}),
         ({"concentration": 50, "percent": True}, {"concentration": 0.5}),
     ],
 )

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bandmodule.cells.fields import BUDGET
-from bandmodule.cells.propagation.choices import PropagationChoices
 from bandmodule.cells.propagation.neighbours import find_neighbours
+from bandmodule.fields import BUDGET
 from bandmodule.io.grids.geometry import unit_vectors
 from bandmodule.io.grids.layout import read_grid
+from bandmodule.physics.choices import PropagationChoices
 from bandmodule.waves import group_speed
 from tests.cells.fields import DIRECTIONS, propagating, release, scaled_table
 from tests.cells.grids import tripolar

@@ -8,12 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.grid import rectangular_grid
-from bandmodule.cells.propagation.choices import PropagationChoices
 from bandmodule.cells.propagation.implicit import scheme
 from bandmodule.errors import BandmoduleWarning
-from bandmodule.physics.choices import Physics
+from bandmodule.fields import BUDGET
+from bandmodule.physics.choices import Physics, PropagationChoices
 from bandmodule.waves import group_speed, wavenumber
 from benchmarks.strips import Strip
 from tests.cells import twins

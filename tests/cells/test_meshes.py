@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from bandmodule.cells.fields import BUDGET
-from bandmodule.cells.propagation.choices import SCHEMES, PropagationChoices
+from bandmodule.fields import BUDGET
 from bandmodule.io.grids.layout import read_grid
-from bandmodule.physics.choices import Physics
+from bandmodule.physics.choices import Physics, PropagationChoices
 from bandmodule.waves import group_speed
 from benchmarks.strips import ANGLES, Strip
 from tests.cells.fields import DIRECTIONS, propagating, release, run, scaled_table
@@ -14,7 +13,7 @@ from tests.cells.grids import hexagons, triangles
 from tests.cells.stepping import beam
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandmodule.BandmoduleWarning")
-each_scheme = pytest.mark.parametrize("scheme", SCHEMES[:2])
+each_scheme = pytest.mark.parametrize("scheme", ["explicit", "implicit"])
 
 
 def assert_budget_closes(model):

@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bandmodule import InputError
-from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.geometry import EARTH_RADIUS
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.propagation.metric import make_metric
+from bandmodule.fields import BUDGET
 from bandmodule.io.grids.geometry import unit_vectors
 from bandmodule.io.grids.layout import from_positions, graticule
 from bandmodule.waves import group_speed

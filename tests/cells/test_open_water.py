@@ -8,15 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bandmodule as bm
 from bandmodule.cells.grid import rectangular_grid
-from bandmodule.cells.propagation.choices import SCHEMES, PropagationChoices
-from bandmodule.physics.choices import Physics
+from bandmodule.physics.choices import Physics, PropagationChoices
 from bandmodule.waves import group_speed
 from benchmarks.strips import ANGLES, Strip
 from tests.cells.fields import DIRECTIONS, propagating, run
 from tests.cells.stepping import beam, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandmodule.BandmoduleWarning")
-each_scheme = pytest.mark.parametrize("scheme", SCHEMES[:2])
+each_scheme = pytest.mark.parametrize("scheme", ["explicit", "implicit"])
 
 
 def line_of_cells(cover, sea, spacing, scheme="explicit", directions=DIRECTIONS, law="none", **choices):

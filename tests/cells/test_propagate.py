@@ -9,11 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule import InputError
-from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.grid import rectangular_grid, scattered_points
-from bandmodule.cells.propagation.choices import SCHEMES, PropagationChoices
-from bandmodule.flags import Flag
-from bandmodule.physics.choices import Physics
+from bandmodule.fields import BUDGET, Flag
+from bandmodule.physics.choices import Physics, PropagationChoices
 from bandmodule.waves import group_speed, wavenumber
 from benchmarks.strips import Strip
 from tests.cells import twins
@@ -274,7 +272,7 @@ def test_what_cannot_be_propagated_is_refused():
         run(propagating(rectangular_grid((2, 2), (10.0, 10.0)), 8.0, {}), 1e8)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ["explicit", "implicit", "automatic"])
 @pytest.mark.parametrize("spacing", [1e-4, 0.1, 2.0])
 def test_a_spacing_in_degrees_is_refused_but_a_wave_basin_is_not(spacing, scheme):
     grid, choices = rectangular_grid((2, 2), (spacing, spacing)), PropagationChoices(scheme=scheme)

@@ -11,8 +11,7 @@ from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.transect import steady_transect
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice import clean_ice
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import IceForm, clean_ice
 from bandmodule.physics.medium import Medium
 from benchmarks.strips import Strip
 from tests.cells.fields import propagating, run, scaled_table

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule import InputError, apply
 from bandmodule.cli.main import main
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.labelled.cellwise import transform
 from tests.io.compliance import cf_complaints
@@ -164,5 +164,5 @@ def test_a_dimension_named_as_a_result_is_reported(name, tmp_path, capsys):
 
 
 def test_a_thickness_in_centimetres_is_refused_beside_an_ice_file():
-    with pytest.raises(InputError, match=r"thickness must be .* under 100, not 150"):
+    with pytest.raises(InputError, match=r"thickness must be from 0 to 100 m, not 150"):
         IceOptions(thickness=150.0)

@@ -6,7 +6,7 @@ from bandmodule.cli.main import main
 HOST = """
 import numba.core.event
 import numpy as np
-from bandmodule.cells.propagation.choices import PropagationChoices
+from bandmodule.physics.choices import PropagationChoices
 from tests.cells.stepping import random_ice, ring, stepped
 with numba.core.event.install_recorder("numba:compile") as recorder:
     ice = random_ice(np.random.default_rng(0), 5) | {"concentration": [0, 0.5, 0.5, 0.5, 0.9]}

@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule.cli.main import main
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from tests.io.ice_files import (
     CONCENTRATION,
     DEGREE,

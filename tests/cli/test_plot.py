@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cli.main import main
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.io.output.coordinates import grid_coordinates
 from bandmodule.plots.maps import draw_maps
 from bandmodule.plots.spectra import draw_spectra

@@ -47,4 +47,4 @@ def test_python_writes_what_the_command_writes_and_prints_nothing(config, tmp_pa
 
 def test_a_mistake_in_a_dictionary_is_named(tmp_path):
     with pytest.raises(bm.InputError, match=r"forcing\.thickness is missing"):
-        bm.run({"mode": "band", "forcing": {"concentration": 0.5, "sea": {}}}, tmp_path / "out.nc")
+        bm.run({"mode": "band", "forcing": {"concentration": 0.5, "waves": []}}, tmp_path / "out.nc")

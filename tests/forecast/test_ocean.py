@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bandmodule.cells.grid import Mesh, rectangular_grid
-from bandmodule.forecast.ocean import Ocean
+from bandmodule.forcing.inflow import Ocean
 from bandmodule.io.grids.layout import graticule
 
 # O is ocean, e is enclosed water, # is ice, and L is land.

@@ -7,7 +7,7 @@ import wavespectra
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from tests.forecast.sections import BINS, EDGE, GRID, ICE, SEA, SPECTRA_OUT, TIME
 from tests.io.compliance import cf_complaints
 from tests.io.ice_files import CONCENTRATION, HOURS, THICKNESS, graticule, polar_plane, uniform_ice, write

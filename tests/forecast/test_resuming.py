@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from bandmodule.errors import InputError
+from bandmodule.forcing.forcing import ForcingOnGrid
 from bandmodule.forecast import resuming
-from bandmodule.forecast.feeding import Feeder
 from bandmodule.io.output.records import RecordFile
 from bandmodule.runtime import claim
 from bandmodule.runtime.claim import Claim
@@ -76,8 +76,8 @@ def restart_time(folder):
 @pytest.mark.parametrize(
     ("owner", "name", "call", "resumed"),
     [
-        (Feeder, "feed", 2, None),
-        (Feeder, "feed", 9, 3600),
+        (ForcingOnGrid, "apply", 2, None),
+        (ForcingOnGrid, "apply", 9, 3600),
         (RecordFile, "end_record", 11, 3600),
         (RecordFile, "save", 4, 1800),
         (resuming, "save_checkpoint", 1, None),
@@ -153,7 +153,7 @@ def test_a_finished_run_is_left_as_it_is_or_carried_to_a_later_end(run, unbroken
 
 def test_another_run_is_not_resumed_and_its_restart_not_believed(run, tmp_path, unbroken):
     other = [part.replace("0.6", "0.7") for part in RUN]
-    with interrupted(Feeder, "feed", 5):
+    with interrupted(ForcingOnGrid, "apply", 5):
         run(*other, TIME, RESTART, mode="propagate")
     before = (tmp_path / "out.nc").read_bytes()
     assert "in its forcing.concentration" in run(*RUN, TIME, RESTART, mode="propagate", flags=RESUME)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bandmodule as bm
 from bandmodule.cli.main import main
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from tests.forecast.sections import BINS, BREAKUP, EDGE, GRID, ICE, SEA, SPECTRA_OUT, TIME
 from tests.io.compliance import cf_complaints
 from tests.io.ice_files import CONCENTRATION, HOURS, THICKNESS, graticule, uniform_ice, write, write_spectra

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from wavespectra import SpecArray
 
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from tests.forecast.sections import SPECTRA_OUT
 from tests.io.containers import grib_axes, write_grib
 from tests.io.ice_files import HOURS, graticule, polar_plane, write

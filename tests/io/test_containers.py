@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule.errors import InputError
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
 from tests.io.containers import grib_axes, write_geotiff, write_grib
 
 pytestmark = pytest.mark.filterwarnings("error::bandmodule.errors.BandmoduleWarning")
@@ -48,7 +48,7 @@ def as_scanned(values, mode):
 
 
 def ice_of(path, **options):
-    series = read_ice([path], IceOptions(thickness=1.0, **options))
+    series = read_ice_files([path], IceOptions(thickness=1.0, **options))
     return series.grid, series.record(0).concentration
 
 
@@ -137,7 +137,7 @@ def test_geotiffs_units_land_and_date(tmp_path, name, stored, options):
     path = write_geotiff(
         tmp_path / name, np.tile(stored, (4, 1)), np.arange(6.0), np.arange(70.0, 74), nodata=127
     )
-    series = read_ice([path], IceOptions(thickness=1.0, **options))
+    series = read_ice_files([path], IceOptions(thickness=1.0, **options))
     assert_array_equal(series.grid.sea[:6], [0, 0, 1, 1, 1, 1])
     assert_allclose(series.record(0).concentration[2:6], [np.nan, 0, 0.5, 1])
     assert series.timeline.describe() == "2021-03-01T00:00:00 to 2021-03-02T00:00:00"

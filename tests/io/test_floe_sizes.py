@@ -9,7 +9,7 @@ import bandmodule as bm
 from bandmodule.cli.main import main
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
 from tests.io.ice_files import HOURS, uniform_ice, write_spectra
 
 ONES = np.ones((2, 3))
@@ -39,17 +39,17 @@ def mean_diameter(largest):
 )
 def test_a_largest_size_under_cfs_or_a_models_name(name, described, largest, tmp_path):
     path = uniform_ice(tmp_path / "a", **{name: over("", 40.0, **described)})
-    assert_allclose(read_ice([path]).at(0).floe_diameter, largest)
+    assert_allclose(read_ice_files([path]).at(0).floe_diameter, largest)
 
 
 def test_cices_mean_radius_becomes_the_size_law_with_that_mean(tmp_path):
-    largest = read_ice([uniform_ice(tmp_path / "a", fsdrad=over("", 40.0))]).at(0).floe_diameter[0]
+    largest = read_ice_files([uniform_ice(tmp_path / "a", fsdrad=over("", 40.0))]).at(0).floe_diameter[0]
     assert mean_diameter(largest) == pytest.approx(80, rel=1e-4)
 
 
 def test_sizes_that_are_not_read_get_a_warning(tmp_path):
     with pytest.warns(BandmoduleWarning, match="afsd are not read"):
-        read_ice([uniform_ice(tmp_path / "a", afsd=over("nf", np.ones(7)))])
+        read_ice_files([uniform_ice(tmp_path / "a", afsd=over("nf", np.ones(7)))])
 
 
 def cice(path, **changes):
@@ -71,7 +71,7 @@ def test_cices_categories_and_histogram(layout, tmp_path):
         "without": {"siconc": None, "sithick": None},
         "histogram by category": {"afsd": None, "afsdn": over("nc nf", by_category)},
     }
-    series = read_ice([cice(tmp_path / "a", **changes.get(layout, {}))])
+    series = read_ice_files([cice(tmp_path / "a", **changes.get(layout, {}))])
     ice = series.at(0)
     assert_allclose(series.diameter_edges[:5], 2 * RADII)
     assert_allclose(ice.area_shares[0, :5], [0, 0.25, 0, 0.75, 0])
@@ -83,13 +83,13 @@ def test_cices_categories_and_histogram(layout, tmp_path):
 
 def test_the_users_values_and_variables_replace_them(tmp_path):
     path = cice(tmp_path / "a")
-    assert read_ice([path], IceOptions(floe_diameter=50.0)).diameter_edges is None
+    assert read_ice_files([path], IceOptions(floe_diameter=50.0)).diameter_edges is None
     for options in ({"thickness": 2.0}, {"thickness_variable": "sithick"}, {"concentration": 0.3}):
-        assert read_ice([path], IceOptions(**options)).categories is None
+        assert read_ice_files([path], IceOptions(**options)).categories is None
 
 
 def test_categories_that_do_not_add_up_give_way_to_the_totals(tmp_path):
-    ice = read_ice([cice(tmp_path / "a", aicen=over("nc", [0.1, np.nan]))]).at(0)
+    ice = read_ice_files([cice(tmp_path / "a", aicen=over("nc", [0.1, np.nan]))]).at(0)
     assert_allclose([ice.category_concentration[0], ice.category_thickness[0]], [[0.6, 0], [1.5, 0]])
 
 
@@ -104,7 +104,7 @@ def test_between_two_records_the_areas_and_volumes_of_categories_and_classes_are
         area_shares=over("time floe_class", [[1.0, 0], [0, 1]]),
         diameter_edges=("edge", [10.0, 30, 100]),
     )
-    ice = read_ice([path]).at(MIDNIGHT + 3600)
+    ice = read_ice_files([path]).at(MIDNIGHT + 3600)
     found = ice.category_concentration[0], ice.category_thickness[0], ice.area_shares[0]
     assert_allclose(found, [[0.2, 0.2], [1, 3], [0.25, 0.75]])
 
@@ -124,7 +124,7 @@ def test_apply_gives_them_to_the_band(tmp_path):
 
 def test_real_cice_history_agrees_with_its_own_mean_radius_and_volume(shared_data):
     path = shared_data / "ice/cice6_gx3_floe_sizes.nc"
-    series, own = read_ice([path]), xr.load_dataset(path, decode_times=False)
+    series, own = read_ice_files([path]), xr.load_dataset(path, decode_times=False)
     ice, edges, sea = series.at(0), np.array(series.diameter_edges), series.grid.sea
     assert_allclose(
         (ice.area_shares @ (edges[1:] + edges[:-1]) / 4)[sea], own.fsdrad.values.ravel()[sea], rtol=2e-3

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.calendars import parse_date
-from bandmodule.io.datasets import matching_files
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
+from bandmodule.runtime.files import matching_files
 from tests.io.ice_files import CONCENTRATION, THICKNESS, graticule, uniform_ice, write
 
 pytestmark = pytest.mark.filterwarnings("error::bandmodule.errors.BandmoduleWarning")
@@ -26,7 +26,7 @@ def date(text):
 @pytest.fixture
 def ice_of(tmp_path):
     def read(options=None, **variables):
-        return read_ice([write(tmp_path / "ice.nc", **PLACES | variables)], IceOptions(**options or {}))
+        return read_ice_files([write(tmp_path / "ice.nc", **PLACES | variables)], IceOptions(**options or {}))
 
     return read
 
@@ -160,14 +160,14 @@ def series(path, times, units="days since 2016-02-27", bounds=None, **described)
     ],
 )
 def test_the_ice_of_a_moment(tmp_path, layout, expected):
-    ice = read_ice([series(tmp_path / "ice.nc", **layout)])
+    ice = read_ice_files([series(tmp_path / "ice.nc", **layout)])
     assert_allclose(
         [ice.at(date(f"2016-{when}")).concentration[0] for when in expected], [*expected.values()]
     )
 
 
 def test_volume_is_linear_in_time_so_open_water_does_not_thin_the_floes(tmp_path):
-    ice = read_ice([series(tmp_path / "ice.nc", [0, 1, 2])])
+    ice = read_ice_files([series(tmp_path / "ice.nc", [0, 1, 2])])
     assert_allclose(ice.at(date("2016-02-27T12:00")).thickness, 1)
     assert_allclose(ice.at(date("2016-02-28T12:00")).thickness, (0.1 * 1 + 0.2 * 2) / 0.3)
 
@@ -177,18 +177,18 @@ def test_an_undeclared_fill_does_not_blend_into_a_thickness(tmp_path):
         uniform_ice(tmp_path / f"{day}.nc", 0.5, metres, time=("", day, {"units": "days since 2016-01-01"}))
         for day, metres in enumerate([1, 999])
     ]
-    assert np.isnan(read_ice(files).at(date("2016-01-01T00:10")).thickness).all()
+    assert np.isnan(read_ice_files(files).at(date("2016-01-01T00:10")).thickness).all()
 
 
 def test_daily_files_make_one_series_in_any_order(tmp_path):
     for name, day in zip("abc", (2, 0, 1), strict=True):
         uniform_ice(tmp_path / f"{name}.nc", day / 4, time=("", day, {"units": "days since 2016-01-01"}))
     files = matching_files(tmp_path / "*.nc")
-    assert_allclose(read_ice(files).at(date("2016-01-02T12:00")).concentration, 0.375)
-    held = read_ice(files, IceOptions(ice_time="2016-01-02"))
+    assert_allclose(read_ice_files(files).at(date("2016-01-02T12:00")).concentration, 0.375)
+    held = read_ice_files(files, IceOptions(ice_time="2016-01-02"))
     assert_allclose(held.at(0).concentration, 0.25)
     with pytest.raises(InputError, match="covers 2016-01-01T00:00:00 to 2016-01-03"):
-        read_ice(files, IceOptions(ice_time="2017-01-01"))
+        read_ice_files(files, IceOptions(ice_time="2017-01-01"))
 
 
 def test_a_later_file_on_another_grid_is_refused(tmp_path):
@@ -197,7 +197,7 @@ def test_a_later_file_on_another_grid_is_refused(tmp_path):
         for day, lon in enumerate([(0, 1, 2), (5, 6, 7)])
     ]
     with pytest.raises(InputError, match="not on the grid of"):
-        read_ice(files)
+        read_ice_files(files)
 
 
 def test_values_on_nodes_with_the_mesh_in_another_file(tmp_path):
@@ -208,7 +208,7 @@ def test_values_on_nodes_with_the_mesh_in_another_file(tmp_path):
         face_nodes=("face n3", [[1, 2, 3], [1, 3, 4]]),
     )
     data = write(tmp_path / "a_ice.nc", a_ice=("time nod2", [[0.3, 0.6, 0.9, NAN]]))
-    assert_allclose(read_ice([data], IceOptions(thickness=1, ice_grid=mesh)).at(0).concentration, 0.6)
+    assert_allclose(read_ice_files([data], IceOptions(thickness=1, ice_grid=mesh)).at(0).concentration, 0.6)
 
 
 @pytest.mark.parametrize(
@@ -234,7 +234,7 @@ def test_values_on_nodes_with_the_mesh_in_another_file(tmp_path):
 )
 def test_what_cannot_be_read_gets_a_message(tmp_path, variables, cause):
     with pytest.raises(InputError, match=cause):
-        read_ice([uniform_ice(tmp_path / "ice.nc", **variables)])
+        read_ice_files([uniform_ice(tmp_path / "ice.nc", **variables)])
 
 
 @pytest.mark.parametrize(
@@ -247,8 +247,8 @@ def test_what_cannot_be_read_gets_a_message(tmp_path, variables, cause):
 def test_public_files_need_the_option_and_then_keep_their_volume(shared_data, name, variables, when):
     path = shared_data / "ice" / name
     with pytest.raises(InputError, match="--thickness-is per_cell_area"):
-        read_ice([path])
-    ice = read_ice([path], IceOptions(thickness_is="per_cell_area")).at(date("2016-02-03T12:00"))
+        read_ice_files([path])
+    ice = read_ice_files([path], IceOptions(thickness_is="per_cell_area")).at(date("2016-02-03T12:00"))
     with netCDF4.Dataset(path) as file:
         area, volume = (file[variable][when].filled(NAN).ravel() for variable in variables)
     known = np.isfinite(ice.concentration)
@@ -262,7 +262,7 @@ def test_cice_history_says_itself_that_its_thickness_is_per_cell_area(shared_dat
     path = tmp_path / "cice.nc"
     shutil.copyfile(shared_data / "ice" / "cice_access-cm3_header_only.nc", path)
     with pytest.warns(BandmoduleWarning, match="every value"):
-        assert np.isnan(read_ice([path]).at(0).concentration).all()
+        assert np.isnan(read_ice_files([path]).at(0).concentration).all()
     with netCDF4.Dataset(path, "a") as file:
         file["aice_m"][:], file["hi_m"][:] = 0.25, 0.5
-    assert_array_equal(read_ice([path]).at(0).thickness, [2] * 4)
+    assert_array_equal(read_ice_files([path]).at(0).thickness, [2] * 4)

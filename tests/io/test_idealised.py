@@ -6,8 +6,8 @@ from wavespectra.construct import direction, frequency
 
 from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import rectangular_grid
+from bandmodule.forcing.ice import ice_edge
 from bandmodule.io.grids.layout import graticule
-from bandmodule.io.ice.idealised import ice_edge
 from bandmodule.io.waves.idealised import ParametricSea
 from tests.io.ice_files import DEGREE
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
 from tests.io.ice_files import graticule, write
 
 NAN = np.nan
@@ -20,7 +20,7 @@ def row_of(tmp_path):
     def read(options=None, **fields):
         tiled = {name: ("lat lon", np.tile(row, (4, 1)), *more) for name, (row, *more) in fields.items()}
         path = write(tmp_path / "a", **graticule(range(4), range(70, 74)), **tiled)
-        series = read_ice([path], IceOptions(thickness=1.0, **options or {}))
+        series = read_ice_files([path], IceOptions(thickness=1.0, **options or {}))
         return series.grid.sea[:4], series.at(0).concentration[:4]
 
     return read
@@ -63,7 +63,7 @@ def test_land_that_is_only_fill_is_land(row_of):
     ],
 )
 def test_real_files(shared_data, name, land, icy_latitude):
-    series = read_ice([shared_data / "ice" / f"{name}.nc"], IceOptions(thickness=1.0))
+    series = read_ice_files([shared_data / "ice" / f"{name}.nc"], IceOptions(thickness=1.0))
     cover = series.at(series.timeline.times[0]).concentration
     assert (~series.grid.sea).sum() == land
     if icy_latitude:
@@ -121,7 +121,7 @@ def test_the_hole_at_the_pole_is_filled_on_request(tmp_path, hole):
     by_row = {"sic": [0, 0.5, 0.9, hole, hole], "sithick": [0, 1, 2, NAN, NAN], "tmask": [1] * 5}
     fields = {name: ("lat lon", np.tile(np.array(rows, float), (4, 1)).T) for name, rows in by_row.items()}
     path = write(tmp_path / "a", **graticule([0, 90, 180, 270], [70, 80, 86.5, 87, 89]), **fields)
-    plain = read_ice([path], IceOptions(fill_is_water=True))
+    plain = read_ice_files([path], IceOptions(fill_is_water=True))
     assert np.isnan(plain.at(0).concentration[12:]).all() and "fill_pole_hole" in plain.detected
-    filled = read_ice([path], IceOptions(fill_pole_hole=True)).at(0)
+    filled = read_ice_files([path], IceOptions(fill_pole_hole=True)).at(0)
     assert_allclose([filled.concentration[12:], filled.thickness[12:]], [[0.9] * 8, [2] * 8])

@@ -9,7 +9,7 @@ from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.calendars import parse_date
 from bandmodule.io.grids.layout import read_grid
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
 from tests.io.ice_files import CONCENTRATION, DEGREE, THICKNESS, graticule, polar_plane, uniform_ice, write
 
 pytestmark = pytest.mark.filterwarnings("error::bandmodule.errors.BandmoduleWarning")
@@ -35,11 +35,11 @@ def cmip(folder, name, days, value):
 def test_cmip_has_a_file_for_each_variable(tmp_path, options):
     files = [cmip(tmp_path, "sithick", days, 0.5) for days in ([3, 4], [1, 2])]
     files.append(cmip(tmp_path, "siconc", [1, 2, 3, 4], 20))
-    series = read_ice(files, IceOptions(**options))
+    series = read_ice_files(files, IceOptions(**options))
     assert_allclose(ice_on(series, "2016-02-04")[:2], [[0.6] * 6, [1.5] * 6])
     assert series.detected.startswith("concentration siconc, thickness sithick, thickness of the floes")
     with pytest.raises(InputError, match=r"thickness has 2 records.*concentration has 4"):
-        read_ice(files[1:], IceOptions(**options))
+        read_ice_files(files[1:], IceOptions(**options))
 
 
 def test_the_cells_of_cices_own_grid_file_have_the_sizes_that_it_states(shared_data):
@@ -63,7 +63,7 @@ def test_fesom_has_a_file_for_each_variable_and_one_for_the_mesh(tmp_path):
             ("m_ice", 0.5, {"long_name": "ice height"}),
         )
     ]
-    ice = read_ice(files, IceOptions(ice_grid=mesh, concentration_units="fraction")).at(0)
+    ice = read_ice_files(files, IceOptions(ice_grid=mesh, concentration_units="fraction")).at(0)
     assert_allclose(ice[:2], [[0.25] * 2, [2] * 2])
 
 
@@ -91,7 +91,7 @@ def test_mpas_has_bare_radians_padded_polygons_and_dates_as_text(tmp_path, paddi
         iceAreaCell=("Time nCells", [[0.2, 0.2], [0.4, 0.4]]),
         iceVolumeCell=("Time nCells", [[0.4, 0.4], [0.8, 0.8]]),
     )
-    ice = ice_on(read_ice([history], IceOptions(ice_grid=mesh)), "0001-01-02")
+    ice = ice_on(read_ice_files([history], IceOptions(ice_grid=mesh)), "0001-01-02")
     assert_allclose(ice[:2], [[0.3] * 2, [2] * 2])
 
 
@@ -131,7 +131,7 @@ def test_one_cell_on_the_equator_and_the_prime_meridian_is_real(tmp_path):
 )
 def test_an_area_that_is_the_ices_own_is_no_conflict(tmp_path, name, described):
     path = uniform_ice(tmp_path / "ice.nc", **{"sithick": None, name: ("lat lon", 1.5 * ONES, described)})
-    assert_allclose(read_ice([path]).at(0).thickness, 1.5)
+    assert_allclose(read_ice_files([path]).at(0).thickness, 1.5)
 
 
 def ease(path, pole, day, **more):
@@ -143,16 +143,16 @@ def ease(path, pole, day, **more):
 def test_the_two_hemispheres_of_osi_saf_share_their_axes_but_not_their_grid(tmp_path):
     options, north = IceOptions(thickness=1), ease(tmp_path / "nh.nc", 90, 0)
     with pytest.raises(InputError, match="not on the grid of"):
-        read_ice([north, ease(tmp_path / "sh.nc", -90, 0)], options)
+        read_ice_files([north, ease(tmp_path / "sh.nc", -90, 0)], options)
     in_metres = ease(tmp_path / "later.nc", 90, 1, x=("x", [-25e3, 0, 25e3], {"units": "m"}))
-    assert read_ice([north, in_metres], options).changes
+    assert read_ice_files([north, in_metres], options).changes
 
 
 def test_nsidc_spells_out_its_fraction(tmp_path):
     path = uniform_ice(
         tmp_path / "ice.nc", siconc=("lat lon", ONES, {"units": "Fraction (between 0.0 - 1.0)"})
     )
-    assert_allclose(read_ice([path]).at(0).concentration, 1)
+    assert_allclose(read_ice_files([path]).at(0).concentration, 1)
 
 
 def test_a_projection_may_be_a_global_attribute(tmp_path):
@@ -185,7 +185,7 @@ def test_axes_that_only_count_do_not_spoil_the_positions(tmp_path):
 )
 def test_rarer_spellings_of_time(tmp_path, per_day, described):
     path = uniform_ice(tmp_path / "ice.nc", time=("", 20 * per_day, described))
-    assert "2016-02-21T00:00:00" in read_ice([path]).summary
+    assert "2016-02-21T00:00:00" in read_ice_files([path]).summary
 
 
 def test_era5_at_one_point(tmp_path):
@@ -196,15 +196,15 @@ def test_era5_at_one_point(tmp_path):
         valid_time=("valid_time", [0, 86400], {"units": "seconds since 1970-01-01"}),
         siconc=("valid_time", [0.2, 0.4], {"units": "(0 - 1)"}),
     )
-    assert_allclose(read_ice([path], IceOptions(thickness=1)).at(43200).concentration, [0.3])
+    assert_allclose(read_ice_files([path], IceOptions(thickness=1)).at(43200).concentration, [0.3])
 
 
 def test_a_thickness_and_a_volume_do_not_make_one_series(tmp_path):
     files = [cmip(tmp_path, name, [1, 2], 10) for name in ("siconc", "sithick", "sivol")]
     with pytest.raises(InputError, match="sithick, sivol; keep to one"):
-        read_ice(files)
+        read_ice_files(files)
     with pytest.raises(InputError, match=r"sivol_1\.nc has no ice that is needed"):
-        read_ice(files, IceOptions(thickness_variable="sithick"))
+        read_ice_files(files, IceOptions(thickness_variable="sithick"))
 
 
 def test_a_monthly_mean_of_mpas_holds_for_its_month(tmp_path):
@@ -214,7 +214,7 @@ def test_a_monthly_mean_of_mpas_holds_for_its_month(tmp_path):
         xtime_endMonthly=("Time StrLen", characters("2016-02-01_00:00:00", "2016-03-01_00:00:00")),
         timeMonthly_avg_iceAreaCell=("Time nCells", [[0.2, 0.2], [0.4, 0.4]]),
     )
-    assert_allclose(ice_on(read_ice([path], IceOptions(thickness=1)), "2016-01-31").concentration, 0.2)
+    assert_allclose(ice_on(read_ice_files([path], IceOptions(thickness=1)), "2016-01-31").concentration, 0.2)
 
 
 def test_a_mask_of_the_ice_is_no_land_mask(tmp_path):

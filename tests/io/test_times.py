@@ -12,7 +12,7 @@ from bandmodule.errors import InputError
 from bandmodule.io.calendars import Clock, date_labels, date_text, parse_date
 from bandmodule.io.epochs import decode_dates
 from bandmodule.io.ice.options import IceOptions
-from bandmodule.io.ice.series import read_ice
+from bandmodule.io.ice.series import read_ice_files
 from tests.io.ice_files import HOURS, graticule, write
 
 PLACES = graticule([0, 1, 2], [70, 71])
@@ -73,13 +73,13 @@ def test_a_forecast_as_cfgrib_lays_it_out_has_the_ice_of_each_step(valid_time, t
     times |= {"step": ("step", [0.0, 6.0], {"units": "hours"})}
     times |= {"valid_time": ("step", [0.0, 6.0], since)} if valid_time else {}
     path = write(tmp_path / "a", siconc=("step lat lon", [0 * ONES, 0.8 * ONES]), **times, **PLACES)
-    assert concentration(read_ice([path], ONE_METRE), "2016-02-01T03:00") == pytest.approx(0.4)
+    assert concentration(read_ice_files([path], ONE_METRE), "2016-02-01T03:00") == pytest.approx(0.4)
 
 
 def test_a_climatology_holds_in_any_year(tmp_path):
     months = np.arange(1, 13)
     fields = {"siconc": ("month lat lon", months[:, None, None] / 20 * ONES), "month": ("month", months)}
-    series = read_ice([write(tmp_path / "a", **fields, **PLACES)], ONE_METRE)
+    series = read_ice_files([write(tmp_path / "a", **fields, **PLACES)], ONE_METRE)
     assert_allclose([concentration(series, day) for day in ("1987-03-02", "2031-12-31")], [0.15, 0.6])
 
 
@@ -98,7 +98,7 @@ def test_grib_over_steps_with_land_in_its_bitmap(tmp_path):
             eccodes.codes_set(message, "step", step)
             eccodes.codes_set_values(message, values.ravel())
             eccodes.codes_write(message, file)
-    series = read_ice([tmp_path / "a"], ONE_METRE)
+    series = read_ice_files([tmp_path / "a"], ONE_METRE)
     assert concentration(series, "2016-02-01T03:00") == pytest.approx(0.5, abs=1e-4)
     assert (~series.grid.sea).sum() == columns
     assert [path.name for path in tmp_path.iterdir()] == ["a"]  # no index is left beside it
@@ -109,7 +109,9 @@ def test_zarr_with_a_model_calendar(tmp_path):
     time = ("time", [58.0, 59.0], {"units": "days since 2016-01-01", "calendar": "noleap"})
     path = write(tmp_path / "a", siconc=("time lat lon", [0.2 * ONES, 0.6 * ONES]), time=time, **PLACES)
     xr.load_dataset(path).to_zarr(tmp_path / "b", consolidated=False)
-    assert concentration(read_ice([tmp_path / "b"], ONE_METRE), "2016-02-28T12:00") == pytest.approx(0.4)
+    assert concentration(read_ice_files([tmp_path / "b"], ONE_METRE), "2016-02-28T12:00") == pytest.approx(
+        0.4
+    )
 
 
 @pytest.mark.parametrize(
@@ -138,5 +140,5 @@ def test_era5_and_its_preliminary_release_are_one_series(tmp_path, record):
     packed = {"scale_factor": 0.01, "_FillValue": np.int16(-32767)}
     axes = graticule([0, 1], [70, 71]) | {"time": ("time", [0, 6], HOURS), "expver": ("expver", [1, 5])}
     path = write(tmp_path / "a", **axes, siconc=("time expver lat lon", stored, packed))
-    series = read_ice([path], IceOptions(thickness=1.0, ice_record=record))
+    series = read_ice_files([path], IceOptions(thickness=1.0, ice_record=record))
     assert_allclose(series.at(parse_date("", "2016-02-01T03")).concentration, 0.4)

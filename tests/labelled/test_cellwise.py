@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bandmodule as bm
 from bandmodule import BandmoduleWarning, InputError
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.labelled import cellwise
 from bandmodule.labelled.cellwise import evolve, transform
 from tests.labelled.seas import BAND, DIRECTIONS, FREQUENCIES, swell

@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule import BandmoduleWarning, InputError
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.labelled.propagation import propagate
 from tests.labelled.seas import swell
 

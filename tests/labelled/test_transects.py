@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule import BandmoduleWarning, InputError
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.transects import transect
 from tests.labelled.seas import swell

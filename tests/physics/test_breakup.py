@@ -10,7 +10,7 @@ from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
 from bandmodule.physics.breakup import breaking_strain, effective_modulus
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import IceForm
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandmodule.BandmoduleWarning")
 
@@ -25,7 +25,9 @@ def strain_and_size(frequencies, variances, thickness, depth=200.0, directions=D
     density = np.asarray(variances) / (bins.frequency_widths * bins.step)
     spectrum[0][:, bins.positions == bins.positions[0]] = density[:, None]
     table, grid = bm.open_table(), rectangular_grid((1, 1), (1e3, 1e3))
-    model = Model("source", table, grid, bins, Physics(breakup=True, **physics), ice=IceForm(depth=True))
+    model = Model(
+        "source", table, grid, bins, Physics(breakup=True, **physics), ice=IceForm(inputs=["depth"])
+    )
     inputs = {"concentration": 0.5, "thickness": thickness, "floe_diameter": UNBROKEN, "depth": depth}
     for name, values in (inputs | {"incoming": spectrum}).items():
         model.fields[name][:] = values

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import bandmodule as bm
 from bandmodule.info.table_errors import band_shares
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice_inputs import IceForm, read_ice
+from bandmodule.physics.ice import IceForm, read_ice
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.mixed_ice import class_weights
 from bandmodule.table.builder.check import Conditions, population_of
@@ -22,7 +22,9 @@ def rates(periods=PERIODS, surge=False, edges=None, **fields):
     """[cell, period], in 1/m."""
     fields = {name: np.array(values, dtype=float) for name, values in fields.items()}
     count, *categories = fields["concentration"].shape
-    form = IceForm(diameter_edges=edges, categories=(categories or [None])[0], depth="depth" in fields)
+    form = IceForm(
+        diameter_edges=edges, categories=(categories or [None])[0], inputs=fields.keys() & {"depth"}
+    )
     table, periods = bm.open_table(), np.atleast_1d(periods)
     medium = Medium(table, 1 / periods, np.ones(periods.size), Physics(surge=surge), form)
     return medium.per_metre(read_ice(fields, form, np.ones(count, dtype=bool), table))[0]

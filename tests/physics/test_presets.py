@@ -11,7 +11,7 @@ import xarray as xr
 
 import bandmodule as bm
 from bandmodule.cli.main import main
-from bandmodule.physics.presets import PRESETS
+from bandmodule.physics.choices import PRESETS
 from tests.bmi.case import assert_same, initialized, load, stepped, write_config
 from tests.labelled.seas import BAND, swell
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import bandmodule as bm
-from bandmodule.flags import Flag
+from bandmodule.fields import Flag
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice_inputs import IceForm, read_ice
+from bandmodule.physics.ice import IceForm, read_ice
 from bandmodule.physics.medium import Medium
 
 FREQUENCIES = 0.035 * 1.1 ** np.arange(36)  # to 1 Hz
@@ -30,7 +30,7 @@ def test_ordinary_arctic_seas_and_ice_are_not_flagged():
         "depth": 10 ** random.uniform(1, 3.7, count),
     }
     waves = random.uniform(3.5, 20, count), random.uniform(0.1, 8, count)
-    assert not flags(*waves, 25e3, IceForm(depth=True), **ice).any()
+    assert not flags(*waves, 25e3, IceForm(inputs=["depth"]), **ice).any()
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_shoals_and_grounded_ice_are_flagged_if_they_scatter_enough_of_real_wave
         "thickness": [1, 1, 9, 1],
         "depth": [5, 2, 6, 2],
     }
-    assert flags([7] * 4, [1, 1, 1, 0.02], path, IceForm(depth=True), **ice).tolist() == expected
+    assert flags([7] * 4, [1, 1, 1, 0.02], path, IceForm(inputs=["depth"]), **ice).tolist() == expected
 
 
 def test_a_doubt_about_scattering_does_not_matter_where_dissipation_takes_the_waves_first():

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.propagation.choices import PropagationChoices
 from bandmodule.cells.propagation.faces import ABSORBING, CARRYING, IMPOSED
 from bandmodule.cells.propagation.neighbours import OUTSIDE
 from bandmodule.cells.propagation.patch import Domain
 from bandmodule.cells.spectra import Spectra
+from bandmodule.physics.choices import PropagationChoices
 from bandmodule.physics.ice import Ice
 from bandmodule.runtime.partition import Cells
 

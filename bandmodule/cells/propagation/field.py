@@ -19,13 +19,11 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.batch import Exchange
 from bandmodule.cells.bins import Bins
+from bandmodule.cells.buffers import carried_bytes
 from bandmodule.cells.directions import make_directions
-from bandmodule.cells.fields import BUDGET
-from bandmodule.cells.grid import Grid
-from bandmodule.cells.memory_use import carried_bytes
+from bandmodule.cells.grid import Grid, refuse_degrees
 from bandmodule.cells.moments import Summary
 from bandmodule.cells.propagation.boundary import Boundary
-from bandmodule.cells.propagation.choices import PropagationChoices
 from bandmodule.cells.propagation.conditions import DISSIPATED, MOMENTUM_X, MOMENTUM_Y, TALLY, Conditions
 from bandmodule.cells.propagation.directions import make_direction_vectors
 from bandmodule.cells.propagation.explicit.scheme import Explicit
@@ -40,6 +38,8 @@ from bandmodule.cells.propagation.saving import frame_shift, gather_waves, group
 from bandmodule.cells.propagation.sharing import SPLIT, choose_holders
 from bandmodule.cells.propagation.travel import Bathymetry, Travel
 from bandmodule.cells.spectra import Spectra
+from bandmodule.fields import BUDGET
+from bandmodule.physics.choices import PropagationChoices
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.medium import Medium
@@ -53,6 +53,7 @@ from bandmodule.table.slab import flux_weights
 
 Result = TypeVar("Result")
 
+_MOST_CROSSINGS = 8.0
 _LAW_INTERVAL = 600.0  # s; a law that depends on the waves is evaluated at least this often
 
 
@@ -174,8 +175,8 @@ class Propagation:
             with partition.ranks.together():
                 trips = self._each_group(lambda index: self._bathymetry.travel(index, seconds))
                 fastest = max(trips, key=lambda trip: trip.crossings)
-                implicit = self._choices.is_implicit(self._domain.metric.on_mesh, fastest.crossings)
-                self._bathymetry.refuse_degrees(fastest)
+                implicit = self._is_implicit(fastest.crossings)
+                refuse_degrees(self._domain.grid, fastest.speed.max() * seconds, coarsest=2.0)
                 self._schemes[implicit].reach(fastest)
                 self._require_memory(icy)
         except Exception:
@@ -187,6 +188,13 @@ class Propagation:
             self._whole_patches = {}
         self._carrying = own_kinds == CARRYING
         return self._carrying, missing
+
+    def _is_implicit(self, crossings: float) -> bool:
+        """For a step in which waves could cross the smallest cell this many times."""
+        scheme, on_mesh = self._choices.scheme, self._domain.metric.on_mesh
+        if scheme == "automatic":
+            return on_mesh or crossings > _MOST_CROSSINGS
+        return on_mesh if scheme is None else scheme == "implicit"
 
     def _follow(self, arrivals: Arrivals, trips: list[Travel], frozen: Cells, changed: bool) -> list[Array]:
         """Move the patches; returns the energy (J) of each cell that starts and that stops carrying waves."""
@@ -213,7 +221,7 @@ class Propagation:
         cells = np.flatnonzero(listed)
         route = domain.to_hosts(cells)
         asked = domain.partition.place[route.asked]
-        here = Ice(**{name: route.fetch(values) for name, values in ice.take(asked).arrays().items()})
+        here = ice.take(asked).mapped(route.fetch)
         icy, index = np.flatnonzero(here.concentration), np.full(listed.size, -1)
         index[cells[icy]] = np.arange(icy.size)
         return self._medium.rates(

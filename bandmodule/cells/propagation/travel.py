@@ -13,7 +13,6 @@ from bandmodule.cells.geometry import Vectors
 from bandmodule.cells.propagation.faces import CARRYING, IMPOSED
 from bandmodule.cells.propagation.metric import Metric
 from bandmodule.cells.propagation.neighbours import OUTSIDE
-from bandmodule.errors import InputError
 from bandmodule.physics.wave_speeds import Dispersion
 from bandmodule.runtime.compiling import WIDTH, Array
 from bandmodule.runtime.lanes import TINY
@@ -22,7 +21,6 @@ from bandmodule.runtime.lanes import TINY
 # sub-step. Wave models have the same kind of limit. A slope that reaches it is not resolved by the grid.
 _MOST_BINS = 4.0
 _BLOCK = 1 << 16  # cells
-_COARSEST_DEGREES, _MANY_CROSSINGS = 2.0, 1000.0
 
 
 class Travel(NamedTuple):
@@ -96,15 +94,6 @@ class Bathymetry:
             rates = self.speeds(cells, group)[0] * (1 / metric.crossing[cells, None] + turning)
             greatest = np.maximum(greatest, rates.max(axis=0))
         return greatest
-
-    def refuse_degrees(self, trip: Travel) -> None:
-        """Cells of a metre or so, crossed thousands of times in a step, are degrees taken for metres."""
-        size = np.sqrt(self._metric.area[self.kinds == CARRYING].max(initial=0))
-        if size <= _COARSEST_DEGREES and trip.crossings > _MANY_CROSSINGS:
-            raise InputError(
-                f"the grid's cells are only {size:.3g} m wide, so waves would cross {trip.crossings:,.0f} "
-                f"of them in a step of {trip.seconds:g} s; is the spacing in metres, and not in degrees?"
-            )
 
     def travel(self, group: int, seconds: float) -> Travel:
         if group not in self._fastest:

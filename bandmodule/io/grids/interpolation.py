@@ -1,15 +1,18 @@
 """The points of a file's grid that lie round each of a set of places, and their weights."""
 
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Floats, offsets
 from bandmodule.cells.grid import Grid
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.grids.matching import cell_places, cells_at, nearest
 
+_NEAR = 200e3  # m; a cell that takes its value from farther away earns a warning. Our choice
 _NEGLIGIBLE = 1e-4  # a weight this small comes of positions stored in single precision
 
 
@@ -97,3 +100,69 @@ def stencil_of(grid: Grid, x: Floats, y: Floats, spherical: bool, at_nodes: bool
     if len(grid.shape) == 1:
         return single_points(cells_at(grid, x, y, spherical))
     return _bilinear(grid, x, y, spherical)
+
+
+def matching_cells(own: Grid, grid: Grid, what: str, by_shape: bool = False) -> NDArray[np.int64]:
+    """The cell of a file's grid that lies at each cell of a run's, or -1.
+
+    Grids of one shape are matched by order if they cannot be by place, or if ``by_shape`` is true.
+    ``what`` names the file's content in a message.
+    """
+    spherical = grid.longitude is not None
+    placed = not np.isnan(own.x).all() and spherical == (own.longitude is not None)
+    if own.shape == grid.shape and (own.x is grid.x or by_shape or not placed):
+        return np.arange(grid.size)
+    if own.size == 1 and not placed:
+        return np.zeros(grid.size, dtype=np.int64)
+    if not placed:
+        raise InputError(
+            f"cannot match the {what}, of shape {own.shape}, to the grid, of shape {grid.shape}: they do not "
+            "both have longitude and latitude, or both x and y. Leave out [grid] to run on the grid of the "
+            "ice, or give the ice its coordinates with forcing.ice_grid"
+        )
+    cells = cells_at(own, *cell_places(grid, spherical), spherical)
+    if not (cells[grid.sea] >= 0).any():
+        raise InputError(f"the whole grid lies outside that of the {what}")
+    return cells
+
+
+class Interpolation:
+    """From the cells of a file's grid to the ``wanted`` cells of a run's; ``what`` names the field.
+
+    It is bilinear between the points that have a value. Two products never agree on a coast or an ice edge,
+    so a cell that has no such point round it takes the value of the nearest one.
+    """
+
+    def __init__(self, own: Grid, grid: Grid, by_shape: bool, wanted: NDArray[np.int64], what: str) -> None:
+        cells, self._spherical = matching_cells(own, grid, what, by_shape), grid.longitude is not None
+        x, y = cell_places(grid, self._spherical)
+        self.cells, self._places = cells, (x[wanted], y[wanted])  # the first is over the whole grid
+        self._what: str | None = what  # None once it has warned
+        by_order = own.size == 1 or np.array_equal(cells, np.arange(own.size))
+        self._stencil = (
+            single_points(cells[wanted]) if by_order else stencil_of(own, *self._places, self._spherical)
+        )
+        self._own_places = (x, y) if by_order else cell_places(own, self._spherical)
+
+    def __call__(self, values: NDArray[Any], needed: NDArray[np.bool_], matters: Any = True) -> NDArray[Any]:
+        """NaN marks no value. Only ``needed`` cells take the nearest, and those that matter warn of it."""
+        corners = values[self._stencil.points]
+        weights = np.where(np.isnan(corners), 0.0, self._stencil.weights)
+        with np.errstate(invalid="ignore"):  # NaN where no corner has a value
+            found = np.nansum(corners * weights, axis=1) / weights.sum(axis=1)
+        if not (lacking := np.isnan(found) & needed).any():
+            return found
+        known = np.flatnonzero(~np.isnan(values))
+        sites, places = (
+            (x[at], y[at]) for (x, y), at in ((self._own_places, known), (self._places, lacking))
+        )
+        nearest_of = nearest(sites, places, self._spherical, np.full(known.size, np.inf))
+        found[lacking] = np.append(values[known], np.nan)[nearest_of]
+        x, y = (np.append(each, np.nan)[nearest_of] for each in sites)
+        far = ~(np.abs(offsets(*places, x, y, self._spherical)) <= _NEAR)
+        if self._what and (far & np.broadcast_to(matters, found.shape)[lacking]).any():
+            fate = "take the nearest that there is" if known.size else "are missing"
+            text = f"some cells have no {self._what} within {_NEAR / 1e3:g} km in its files, and {fate}"
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
+            self._what = None
+        return found

@@ -17,9 +17,8 @@ from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.grids.matching import cell_places, cells_at
 from bandmodule.io.ice.fields import DETAILS
 from bandmodule.io.ice.names import option
-from bandmodule.io.ice.on_grid import beyond_as_water
 from bandmodule.io.ice.options import TOTALS
-from bandmodule.io.ice.series import IceSeries
+from bandmodule.io.ice.series import IceSeries, beyond_as_water
 from bandmodule.io.waves.sites import site_places, site_times
 
 _WATER = -2  # in place of a cell: open water beyond the grid of the ice

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
+from bandmodule.fields import ROUNDING
 from bandmodule.io.ice.names import option
 from bandmodule.io.ice.options import TOTALS, IceOptions
-from bandmodule.physics.ice import ROUNDING, floe_thickness
-from bandmodule.physics.ice_inputs import EMPTY_CATEGORY, is_junk
+from bandmodule.physics.ice import EMPTY_CATEGORY, floe_thickness, is_junk
 
 DETAILS = ("category_concentration", "category_thickness", "area_shares")  # read where a file has them
 

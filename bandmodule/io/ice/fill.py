@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning
+from bandmodule.fields import ROUNDING
 from bandmodule.io.grids.land import BY_CELL_METHODS, described_codes
 from bandmodule.io.grids.layout import Layout
 from bandmodule.io.ice.names import option
 from bandmodule.io.variables import Variable
-from bandmodule.physics.ice import ICE_EDGE, ROUNDING
+from bandmodule.physics.ice import ICE_EDGE
 
 _NORTHERNMOST_LAND = 84.0  # degrees; beyond lies the hole that satellites leave round the pole
 # Our choice: land covers this many cells if it reaches the grid's edge, and this many if it does not.

@@ -26,7 +26,7 @@ from bandmodule.io.ice.floe_sizes import largest_diameter
 from bandmodule.io.ice.histograms import area_shares, classes_of
 from bandmodule.io.ice.names import option
 from bandmodule.io.ice.options import TOTALS, IceOptions
-from bandmodule.io.ice.survey import Source, opened, survey
+from bandmodule.io.ice.survey import StoredRecord, opened, survey
 from bandmodule.io.ice.values import as_fraction, as_metres, read_field
 from bandmodule.io.timeline import Timeline
 from bandmodule.physics.floe_sizes import class_centres
@@ -40,7 +40,7 @@ class IceSeries:
 
     layout: Layout
     options: IceOptions  # with what the files settle filled in
-    sources: Mapping[str, Sequence[Source]]  # of each quantity, in order of time
+    sources: Mapping[str, Sequence[StoredRecord]]  # of each quantity, in order of time
     timeline: Timeline | None  # None if the ice has no date, or is held at one
     summary: str  # what was found, in a line for the user
     assumptions: tuple[str, ...]  # how it is read, a line for each choice
@@ -186,7 +186,7 @@ class IceSeries:
         return parts[0][0] if len(parts) == 1 else blend(parts)
 
 
-def read_ice(
+def read_ice_files(
     files: Sequence[Path], options: IceOptions | None = None, table: Path | None = None
 ) -> IceSeries:
     """Find the ice in files that share a grid.
@@ -234,3 +234,13 @@ def read_ice(
         offer = f"the hole at the pole is missing; {option('fill_pole_hole')} gives it the ice round it"
         return replace(series, assumptions=(*series.assumptions, offer))
     return series
+
+
+def beyond_as_water(
+    series: IceSeries, outside: NDArray[np.bool_], latitude: Floats | None
+) -> NDArray[np.bool_]:
+    """Those of the places ``outside`` the ice's grid that the user takes as water: none nearer its pole."""
+    own = series.grid.latitude
+    if own is None or latitude is None:
+        return outside & series.options.outside_is_water
+    return outside & series.options.outside_is_water & ~(abs(latitude) > max(np.nanmax(abs(own)), 85))

@@ -24,7 +24,7 @@ from bandmodule.io.times import find_records
 from bandmodule.io.variables import Variable, beside, by_name, full_name
 
 
-class Source(NamedTuple):
+class StoredRecord(NamedTuple):
     """Where one record of one quantity is stored."""
 
     path: Path
@@ -38,11 +38,11 @@ class Survey:
     """What files of ice hold."""
 
     layout: Layout
-    sources: dict[str, list[Source]]  # of each quantity, in order of time
+    sources: dict[str, list[StoredRecord]]  # of each quantity, in order of time
     timeline: Timeline | None  # None if the ice has no date
 
 
-def _in_order(sources: Sequence[Source]) -> tuple[Timeline | None, list[Source]]:
+def in_time_order(sources: Sequence[StoredRecord]) -> tuple[Timeline | None, list[StoredRecord]]:
     undated = [each.path for each in sources if each.times is None]
     if undated and len(sources) > 1:
         raise InputError(f"{undated[0]}: it has no time, so it cannot be ordered among the other files")
@@ -66,7 +66,7 @@ def _one_timeline(timelines: Mapping[str, Timeline | None]) -> Timeline | None:
     return timeline
 
 
-def _without_stray_details(sources: Mapping[str, list[Source]]) -> dict[str, list[Source]]:
+def _without_stray_details(sources: Mapping[str, list[StoredRecord]]) -> dict[str, list[StoredRecord]]:
     """Categories and histograms are left out unless they have the times of the totals."""
     times = {each.times for key in TOTALS for each in sources.get(key, ())}
     kept = {
@@ -82,7 +82,7 @@ def _without_stray_details(sources: Mapping[str, list[Source]]) -> dict[str, lis
 def survey(files: Sequence[Path], options: IceOptions) -> Survey:
     """Find the ice in files that share a grid. Each may hold some of the times or of the quantities."""
     layout, checked, unused = None, set(), []
-    sources: dict[str, list[Source]] = {}
+    sources: dict[str, list[StoredRecord]] = {}
     for path in files:
         with open_variables(path) as every:
             variables = [each for each in every if options.use_masks or not is_mask(each)]
@@ -106,7 +106,7 @@ def survey(files: Sequence[Path], options: IceOptions) -> Survey:
                 for key, variable in found.items():
                     if variable.group is like.group:
                         sources.setdefault(key, []).extend(
-                            Source(path, full_name(variable), *each) for each in records
+                            StoredRecord(path, full_name(variable), *each) for each in records
                         )
     sources = _without_stray_details(sources)
     with open_variables(files[0]) as variables:
@@ -124,13 +124,13 @@ def survey(files: Sequence[Path], options: IceOptions) -> Survey:
                 f"the files have several variables for the {key.replace('_', ' ')}, "
                 f"{', '.join(names)}; keep to one"
             )
-    ordered = {key: _in_order(sources[key]) for key in (*TOTALS, *DETAILS) if key in sources}
+    ordered = {key: in_time_order(sources[key]) for key in (*TOTALS, *DETAILS) if key in sources}
     timeline = _one_timeline({key: each[0] for key, each in ordered.items()})
     return Survey(layout, {key: each[1] for key, each in ordered.items()}, timeline)
 
 
 @contextmanager
-def opened(source: Source) -> Iterator[Variable]:
+def opened(source: StoredRecord) -> Iterator[Variable]:
     """The variable of a source, for a ``with`` statement."""
     with open_variables(source.path) as variables:
         yield by_name(variables, source.variable, str(source.path))

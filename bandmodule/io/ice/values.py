@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.fields import ROUNDING
 from bandmodule.io.flags import flags_in
 from bandmodule.io.grids.layout import EVERY_ROW, Layout
 from bandmodule.io.ice.names import category_dimension, class_dimension, option
 from bandmodule.io.ice.options import CONCENTRATION_UNITS, IceOptions
 from bandmodule.io.variables import Variable, attribute, decoded, in_order, numbers, packing
-from bandmodule.physics.ice import ROUNDING
 from bandmodule.units import convert, factor
 
 FLAGGED = -1e9  # stands for a flag, which unlike fill is never open water

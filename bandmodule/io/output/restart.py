@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.bins import Bins
-from bandmodule.cells.fields import BUDGET
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.fields import BUDGET
 from bandmodule.io.blocks import block_sizes
 from bandmodule.io.calendars import Clock, calendar_named
-from bandmodule.physics.ice_inputs import IceForm
+from bandmodule.physics.ice import IceForm
 from bandmodule.runtime.files import PathLike, replacing
 from bandmodule.runtime.netcdf import create_netcdf, open_netcdf
 from bandmodule.runtime.partition import Cells, Partition, Ranks, Route
@@ -60,7 +60,7 @@ class Setup:
             "convention": self.bins.convention,
             "grid_shape": " x ".join(map(str, self.grid.shape)),
             "breakup": "on" if self.breakup else "off",
-            "thickness": "per cell area" if self.ice.per_cell_area else "the floes' own",
+            "thickness": "per cell area" if self.ice.thickness_per_cell_area else "the floes' own",
             "unit_scale": ", ".join(f"{name} {scale:.9g}" for name, scale in sorted(self.scales.items()))
             or "1",
             "floe_sizes": " ".join(f"{edge:.9g}" for edge in self.ice.diameter_edges or ())

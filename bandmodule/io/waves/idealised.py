@@ -1,11 +1,5 @@
-"""Directional spectra made from a height, a period, a direction and a spread.
+"""Wave systems of a height, a period, a direction and a spread, and the bins that hold them."""
 
-The shape is E(f, θ) ∝ f⁻⁵ exp(-1.25 (fp/f)⁴) γ^r cos^2s((θ - θ₀)/2). It is the JONSWAP spectrum (Hasselmann
-and others 1973), with r = exp(-(f - fp)² / (2 σ² fp²)), σ = 0.07 below the peak and 0.09 above, times the
-spreading of Longuet-Higgins and others (1963), with s = 2/spread² - 1.
-"""
-
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -14,10 +8,8 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.bins import Bins, make_bins
 from bandmodule.cells.geometry import Floats
-
-ISOTROPIC_SPREAD = float(np.degrees(np.sqrt(2)))  # s = 0
-USUAL_SPREAD = 30.0  # degrees
-USUAL_PEAK_ENHANCEMENT = 3.3  # the mean of JONSWAP
+from bandmodule.cells.sea_states import USUAL_ENHANCEMENT, jonswap, log_jonswap, spreading
+from bandmodule.fields import USUAL_SPREAD
 
 _PERIODS = 3.0, 25.0  # s; the span of the default frequencies, unless the sea needs more
 _RATIO = 1.1  # between default frequencies, as in wave models
@@ -33,37 +25,18 @@ class WaveSystems(NamedTuple):
     spread: Floats  # degrees
 
 
-def _log_jonswap(ratio: Floats, peak_enhancement: float) -> Floats:
-    """The logarithm of the frequency spectrum at f/fp, less a constant."""
-    square = ratio * ratio
-    r = np.exp(-((ratio - 1) ** 2) / (2 * np.where(ratio <= 1, 0.07, 0.09) ** 2))
-    return -5 * np.log(ratio) - 1.25 / (square * square) + r * np.log(peak_enhancement)
-
-
 @cache
 def peak_over_mean_period(kind: str) -> float:
     """The usual JONSWAP's peak period over its mean period "tm10", "tm01" or "tm02", with the whole tail."""
     ratio, order = np.geomspace(0.2, 1e3, 20_000), _MOMENTS[kind]
-    variance = np.exp(_log_jonswap(ratio, USUAL_PEAK_ENHANCEMENT)) * ratio  # per step of log f
+    variance = np.exp(log_jonswap(ratio, USUAL_ENHANCEMENT)) * ratio  # per step of log f
     return float(np.average(ratio**order, weights=variance) ** (1 / order))
 
 
-def _unit_density(logarithm: Floats, widths: Floats) -> Floats:
-    shape = np.exp(logarithm - logarithm.max(axis=-1, keepdims=True))  # a peak between bins is not lost
-    return shape / (shape * widths).sum(axis=-1, keepdims=True)
-
-
-def jonswap_spectra(
-    systems: WaveSystems, bins: Bins, peak_enhancement: float = USUAL_PEAK_ENHANCEMENT
-) -> Floats:
+def jonswap_spectra(systems: WaveSystems, bins: Bins, peak_enhancement: float = USUAL_ENHANCEMENT) -> Floats:
     """The summed density [..., frequency, column] in m² s/rad; the bins hold each system's height exactly."""
-    height, period, direction, spread = (values[..., None] for values in systems)
-    ratio = np.maximum(bins.frequencies * period, 1e-3)
-    by_frequency = _unit_density(_log_jonswap(ratio, peak_enhancement), bins.frequency_widths)
-    s = 2 / np.radians(np.clip(spread, 1e-3, ISOTROPIC_SPREAD)) ** 2 - 1
-    cosine = np.abs(np.cos((bins.angles - np.radians(270 - direction)) / 2))
-    by_direction = _unit_density(2 * s * np.log(np.maximum(cosine, 1e-300)), np.array(bins.step))
-    return ((height / 4) ** 2 * by_frequency).swapaxes(-1, -2) @ by_direction[..., bins.positions]
+    by_frequency = jonswap(bins, systems.height, systems.period, peak_enhancement)
+    return by_frequency.swapaxes(-1, -2) @ spreading(bins, 270 - systems.direction, systems.spread)
 
 
 def default_bins(shortest: float = 10.0, longest: float = 10.0, spread: float = USUAL_SPREAD) -> Bins:
@@ -78,8 +51,7 @@ def peak_is_outside(period: Floats, bins: Bins) -> NDArray[np.bool_]:
     return (period * bins.frequencies.min() > 1.001) | (period * bins.frequencies.max() < 0.999)
 
 
-@dataclass(frozen=True, eq=False)
-class ParametricSea:
+class ParametricSea(NamedTuple):
     """One sea over the whole grid. Its parameters are given at ``times`` (s), and are linear in between."""
 
     times: Floats

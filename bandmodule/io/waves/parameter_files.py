@@ -62,28 +62,28 @@ def _find(variables: Sequence[Variable], options: WaveOptions) -> dict[Key, _Par
         for each in (each for each in variables if name.strip("/") in (each.name, full_name(each))):
             own = meaning_of(each)
             kind = own.kind if own and own.quantity == quantity else quantity.replace("dir", "mean_dir")
-            if kind == "period" and not options.period_is:
+            if kind == "period" and not options.waves_period_is:
                 raise InputError(
                     f"{name} does not say which period it is; give forcing.waves_period_is: "
                     '"peak", "tm10", "tm01" or "tm02"'
                 )
             found[TOTAL, quantity] = each, Meaning(TOTAL, "peak" if kind == "period" else kind), {}
-    if options.period_is and (TOTAL, "period") in found:
-        found[TOTAL, "period"] = found[TOTAL, "period"][0], Meaning(TOTAL, options.period_is), {}
+    if options.waves_period_is and (TOTAL, "period") in found:
+        found[TOTAL, "period"] = found[TOTAL, "period"][0], Meaning(TOTAL, options.waves_period_is), {}
     return found
 
 
 def _is_complete(system: str, keys: Sequence[Key], options: WaveOptions) -> bool:
-    needed = QUANTITIES[: 3 if options.direction is None else 2]
+    needed = QUANTITIES[: 3 if options.waves_direction is None else 2]
     return all((system, quantity) in keys for quantity in needed)
 
 
 def _choose(keys: Sequence[Key], options: WaveOptions) -> list[Key]:
     """The quantities to read: those of each system that has enough of them, and the whole sea's height."""
-    wanted = options.partitions and not options.variables and options.direction is None
+    wanted = options.waves_partitions and not options.variables and options.waves_direction is None
     swells = [each for each in SWELLS if _is_complete(each, keys, options)] or [SWELL]
     systems = [TOTAL, *([WIND_SEA, *swells] if wanted else [])]
-    given = [name for name in ("direction", "spread") if getattr(options, name) is not None]
+    given = [name for name in ("direction", "spread") if getattr(options, f"waves_{name}") is not None]
     chosen = [
         (system, quantity)
         for system in systems
@@ -99,7 +99,7 @@ def _warn_of_unread_partitions(
     found: Mapping[Key, Sequence[_Source]], chosen: Sequence[Key], options: WaveOptions
 ) -> None:
     """A partition's height alone is a usual summary. With a period or direction it was meant to be read."""
-    if not options.partitions or options.variables or options.direction is not None:
+    if not options.waves_partitions or options.variables or options.waves_direction is not None:
         return
     read = {system for system, _ in chosen}
     for system in (WIND_SEA, *SWELLS, *[SWELL] * read.isdisjoint(SWELLS)):

@@ -1,23 +1,34 @@
 """One variable of wave parameters, as metres, seconds of the peak period, or degrees coming from."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bandmodule.cells.bins import CONVENTIONS
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
+from bandmodule.cells.sea_states import ISOTROPIC_SPREAD
 from bandmodule.errors import InputError
 from bandmodule.io.flags import flag_meanings
 from bandmodule.io.grids.projections import bearing_of_pole, find_projection, from_rotated_north, true_pole
-from bandmodule.io.variables import Variable, attribute, decoded, in_order, is_numeric, merged, numbers
+from bandmodule.io.variables import (
+    Variable,
+    attribute,
+    is_numeric,
+    numbers,
+    values_at,
+)
 from bandmodule.io.waves.idealised import peak_over_mean_period
 from bandmodule.io.waves.parameter_names import (
+    PERIODS,
     Meaning,
     declared_convention,
 )
+from bandmodule.keys import Keys, key
 from bandmodule.units import convert, factor
 
 # Beyond these lie fill values that a file does not declare. Metres, seconds and degrees.
@@ -27,33 +38,34 @@ _RANGES = {
     "direction": (-361.0, 721.0),
     "spread": (0.0, 180.0),
 }
-_DEPTHS = ("depth", "deph")  # a mooring's file has every quantity at each of these, and its waves at one
 
 
-@dataclass(frozen=True)
-class WaveOptions:
+DIRECTIONS, SPREADS = (-720.0, 720.0), (0.0, math.ceil(ISOTROPIC_SPREAD))  # degrees that a user may give
+
+
+@dataclass(frozen=True, eq=False)
+class WaveOptions(Keys):
     """What a user may settle about files of wave parameters; None leaves it to the files."""
 
-    variables: Mapping[str, str] = field(default_factory=dict)  # of the whole sea, by quantity
-    period_is: str | None = None  # one of PERIODS
-    convention: str | None = None  # of the directions
-    direction: float | None = None  # degrees, coming from; in place of the files'
-    spread: float | None = None  # degrees; likewise
-    partitions: bool = True
+    waves_height_variable: str | None = key(
+        None, "The variable of the height. Naming any leaves the partitions unread."
+    )
+    waves_period_variable: str | None = key(None, "The variable of the period.")
+    waves_direction_variable: str | None = key(None, "The variable of the direction.")
+    waves_spread_variable: str | None = key(None, "The variable of the spread.")
+    waves_period_is: str | None = key(None, "Which period that is.", choices=PERIODS)
+    waves_convention: str | None = key(None, "Of the stored directions.", choices=CONVENTIONS)
+    waves_direction: float | None = key(
+        None, "Degrees, coming from, in place of the files'.", between=DIRECTIONS
+    )
+    waves_spread: float | None = key(None, "Degrees, in place of the files'.", between=SPREADS)
+    waves_partitions: bool = key(True, "Whether to read a wind sea and swells, or only the whole sea.")
 
-
-def _stored(variable: Variable, space: Sequence[str], place: Mapping[str, int | slice]) -> Floats:
-    """The values at a record's place, flat in the order of ``space``."""
-    for name, size in variable.sizes.items():
-        if size > 1 and name.lower() in _DEPTHS:
-            variable = merged(variable, name)
-        elif size > 1 and name not in (*space, *place):
-            raise InputError(
-                f"{variable.name} has {size} values along {name!r}, which is neither the grid nor a time; "
-                "select one of them"
-            )
-    index = {name: 0 for name in variable.dimensions if name not in space} | dict(place)
-    return in_order(decoded(variable, index), variable, space).ravel()
+    @property
+    def variables(self) -> dict[str, str]:
+        """The names that the user gives, by quantity."""
+        names = {quantity: getattr(self, f"waves_{quantity}_variable") for quantity in _RANGES}
+        return {quantity: name for quantity, name in names.items() if name}
 
 
 def _fails_quality(variable: Variable, space: Sequence[str], place: Mapping[str, int | slice]) -> Any:
@@ -63,7 +75,7 @@ def _fails_quality(variable: Variable, space: Sequence[str], place: Mapping[str,
         if flags is not None and is_numeric(flags) and flags.dimensions == variable.dimensions:
             codes = zip(numbers(flags, "flag_values"), flag_meanings(flags), strict=False)
             if bad := [code for code, word in codes if re.match("bad|fail", word)]:
-                return np.isin(_stored(flags, space, place), bad)
+                return np.isin(values_at(flags, space, place), bad)
     return np.False_
 
 
@@ -82,7 +94,7 @@ def _converted(values: Floats, variable: Variable, meaning: Meaning, options: Wa
     degrees = values * (factor(units, "degree") or 1.0)  # "Degree true" has many spellings
     if kind == "spread":
         return degrees
-    convention = options.convention or declared_convention(variable)
+    convention = options.waves_convention or declared_convention(variable)
     if convention is None:
         raise InputError(
             f"{variable.name} does not say which way it points; give forcing.waves_convention: "
@@ -99,7 +111,7 @@ def read_parameter(
     options: WaveOptions,
 ) -> Floats:
     """The values at a place, flat in the order of the dimensions ``space``; NaN where there are none."""
-    values = _converted(_stored(variable, space, place), variable, meaning, options)
+    values = _converted(values_at(variable, space, place), variable, meaning, options)
     least, most = _RANGES[meaning.quantity]
     return np.where(
         (values >= least) & (values <= most) & ~_fails_quality(variable, space, place), values, np.nan

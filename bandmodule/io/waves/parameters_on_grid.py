@@ -17,9 +17,11 @@ from bandmodule.cells.bins import Bins
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.fields import USUAL_SPREAD
 from bandmodule.io.grids.interpolation import Stencil, single_points, stencil_of
 from bandmodule.io.grids.matching import cell_places, nearest
-from bandmodule.io.waves.idealised import USUAL_SPREAD, WaveSystems, jonswap_spectra, peak_is_outside
+from bandmodule.io.timeline import records_at
+from bandmodule.io.waves.idealised import WaveSystems, jonswap_spectra, peak_is_outside
 from bandmodule.io.waves.parameter_files import QUANTITIES, Key, WaveSeries
 from bandmodule.io.waves.parameter_names import SWELLS, TOTAL, WIND_SEA
 from bandmodule.io.waves.snapshot import Snapshot
@@ -42,7 +44,7 @@ class _State(NamedTuple):
 def _state(values: Mapping[Key, Floats], series: WaveSeries) -> _State:
     """A record as it was read, with the usual spreads and the user's own values filled in."""
     absent = np.full_like(next(iter(values.values())), np.nan)
-    given = {"direction": series.options.direction, "spread": series.options.spread}
+    given = {"direction": series.options.waves_direction, "spread": series.options.waves_spread}
     height, period, direction, spread = (
         np.stack([values.get((system, quantity), absent) for system in series.systems], axis=-1)
         if given.get(quantity) is None
@@ -205,9 +207,8 @@ class ParametersOnGrid:
 
     def at(self, date: float) -> Snapshot:
         """The waves of a date (s since 1970)."""
-        timeline = self.series.timeline
-        parts = timeline.weights(date) if timeline and timeline.interval else [(0, 1.0)]
-        records, shares = zip(*((self._record(n), share) for n, share in parts if share > 0), strict=True)
+        parts = records_at(self.series.timeline, date)
+        records, shares = zip(*((self._record(n), share) for n, share in parts), strict=True)
 
         def spectra(cells: NDArray[np.int64]) -> Floats:
             states = [_State(h[cells], WaveSystems(*(v[cells] for v in s))) for h, s in records]

@@ -12,6 +12,7 @@ from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.grids.matching import cell_places, cells_at, nearest
+from bandmodule.io.timeline import records_at
 from bandmodule.io.waves.rebinning import rebinning
 from bandmodule.io.waves.snapshot import Snapshot
 from bandmodule.io.waves.spectra_series import SpectraSeries
@@ -92,9 +93,7 @@ class SpectraOnGrid:
 
     def at(self, date: float) -> Snapshot:
         """The waves of a date (s since 1970). A site that is missing in either record has none."""
-        timeline = self.series.timeline
-        weights = timeline.weights(date) if timeline and timeline.interval else [(0, 1.0)]
-        parts = [(*self._record(number), share) for number, share in weights if share > 0]
+        parts = [(*self._record(number), share) for number, share in records_at(self.series.timeline, date)]
 
         def spectra(cells: NDArray[np.int64]) -> Floats:
             return np.sum([share * record[self.rows[cells]] for record, _, share in parts], axis=0)

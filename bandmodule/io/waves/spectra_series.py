@@ -21,7 +21,7 @@ from bandmodule.io.grids.matching import cell_places, same_grid
 from bandmodule.io.timeline import Span, Timeline, make_timeline
 from bandmodule.io.waves.axes import bins_of
 from bandmodule.io.waves.sites import site_places, site_times
-from bandmodule.io.waves.spectra import Spectra
+from bandmodule.io.waves.spectra.reading import Spectra
 
 _MOST_OPEN = 64  # files; a pattern may name more than a process is allowed to open
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bandmodule.io.waves.spectra import read_spectra
+from bandmodule.io.waves.spectra.reading import open_spectra
 
 
 def read(path, **options):
-    with read_spectra(path, **options) as spectra:
+    with open_spectra(path, **options) as spectra:
         return spectra.efth.compute().assign_attrs(detected=spectra.detected)
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bandmodule as bm
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.waves.spectra import read_spectra
+from bandmodule.io.waves.spectra.reading import open_spectra
 from tests.io.ice_files import HOURS, write
 from tests.io.spectra.measures import coming_from, fourier, height, read, spread
 
@@ -293,7 +293,7 @@ def test_trajans_buoys_have_their_positions_names_and_heights(shared_data):
     path = shared_data / "drifters/trajan_omb3.nc"
     stored = xr.load_dataset(path).sel(trajectory="drifter_2")
     name = "processed_elevation_energy_spectrum"
-    with read_spectra(path, variable=name, direction=0.0, site="drifter_2") as found:
+    with open_spectra(path, variable=name, direction=0.0, site="drifter_2") as found:
         efth = found.efth.compute()
     # The buoy's own height is by the trapezoidal rule, which gives the end bins half their width.
     density = efth.sum("dir") * 10
@@ -316,7 +316,7 @@ def test_buoys_whose_fixes_have_times_of_their_own(tmp_path):
         lon=("trajectory obs", [[0.0, 1, 2], [179, -179, -177]]),
         lat=("trajectory obs", np.full((2, 3), 78.0)),
     )
-    with read_spectra(path, direction=0.0) as found:
+    with open_spectra(path, direction=0.0) as found:
         assert_allclose(found.efth.lon, [0.5, 1.5, 179, -179])
         assert list(found.efth.site_name) == ["0", "0", "1", "1"]
         assert_allclose(found.efth.sum(("freq", "dir"), skipna=False) * 10, 3)

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.waves.spectra import read_spectra
+from bandmodule.io.waves.spectra.reading import open_spectra
 from tests.io.spectra.measures import coming_from, height, read
 
 TABLES = {
@@ -130,7 +130,7 @@ def test_a_table_without_spreads_keeps_its_height_and_direction(tmp_path, rows):
     (tmp_path / "a.csv").write_text("frequency,density,direction" + rows)
     with (
         pytest.warns(BandmoduleWarning, match="spread is empty.*30°"),
-        read_spectra(tmp_path / "a.csv") as found,
+        open_spectra(tmp_path / "a.csv") as found,
     ):
         by_direction = found.efth.sum("freq").compute() * 0.02 * 10
     assert float(by_direction.sum()) == pytest.approx(0.19) and by_direction.idxmax() == 240

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.io.waves.spectra import read_spectra
+from bandmodule.io.waves.spectra.reading import open_spectra
 from tests.io.spectra.measures import read
 from tests.labelled.seas import DIRECTIONS, FREQUENCIES, swell
 
@@ -75,7 +75,7 @@ def test_what_wavespectra_writes_is_told_by_content(writer, name, described, wit
 
 
 def test_any_part_can_be_indexed(tmp_path):
-    with read_spectra(ww3_text(tmp_path / "a")) as spectra:
+    with open_spectra(ww3_text(tmp_path / "a")) as spectra:
         for part in ({"time": -1, "dir": [16, 2]}, {"site": slice(None, None, -2), "freq": 4}):
             assert_allclose(spectra.efth.isel(part), SEA.isel(part), atol=1e-4)
 

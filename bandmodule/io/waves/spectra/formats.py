@@ -14,7 +14,6 @@ from bandmodule.io.waves.spectra.stored import Source, Stored
 from bandmodule.io.waves.spectra.text import awac, buoys, frequency_table, library, ndbc, spotter, swan, ww3
 from bandmodule.io.waves.spectra.text.files import start_of
 from bandmodule.runtime.netcdf import is_netcdf
-from bandmodule.settings import choose
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ def open_source(
     closing
         Will close the file.
     """
-    named = FORMATS[choose("the format", name, FORMATS)] if name else None
+    named = FORMATS[name] if name else None
     container = container_of(path)
     if container is None:
         source = Source(path, _first_lines(path), [], None, closing)

@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 from xarray.core import indexing
 
 from bandmodule.cells.bins import CONVENTIONS, frequency_widths, make_bins
+from bandmodule.cells.sea_states import ISOTROPIC_SPREAD
 from bandmodule.errors import InputError, suggestion
-from bandmodule.io.cf import DENSITY_UNITS, attributes
+from bandmodule.fields import DENSITY_UNITS, USUAL_SPREAD
+from bandmodule.io.cf import attributes
 from bandmodule.io.waves.axes import WIDTH_ATTRIBUTES, hertz, own_widths, standard_axes
-from bandmodule.io.waves.idealised import ISOTROPIC_SPREAD, USUAL_SPREAD
 from bandmodule.io.waves.spectra.directions import on_full_circle, turned, with_directions
-from bandmodule.io.waves.spectra.formats import open_source
+from bandmodule.io.waves.spectra.formats import FORMATS, open_source
 from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Stored
+from bandmodule.keys import FINITE, POSITIVE, Keys, key
 from bandmodule.runtime.files import PathLike
 from bandmodule.settings import choose
 from bandmodule.units import density_decoder, factor, linear_units
@@ -152,58 +154,42 @@ def _of_one_site(efth: xr.DataArray, site: str) -> xr.DataArray:
     raise InputError(f"it has no site {site!r}. {suggestion(site, known[:30]) if known else ''}".strip())
 
 
-def _check_direction(direction: float | None, spread: float | None) -> None:
-    if direction is not None and not math.isfinite(direction):
-        raise InputError(f"--direction must be a finite number of degrees, not {direction}")
-    if spread is not None and not 0 < spread <= ISOTROPIC_SPREAD:
-        raise InputError(f"--spread must be above 0° and at most {ISOTROPIC_SPREAD:.0f}°, not {spread:g}")
+@dataclass(frozen=True, eq=False)
+class SpectraOptions(Keys):
+    """What a user may settle about a file of spectra. In [forcing], each key begins with ``spectra_``."""
+
+    format: str | None = key(None, "In place of the format that is detected.", choices=FORMATS)
+    convention: str | None = key(None, "Of the stored directions.", choices=CONVENTIONS)
+    units: str | None = key(None, "Of the stored densities, as 'm2 s rad-1' or 'log10(m2/Hz/deg)'.")
+    variable: str | None = key(None, "Which of a NetCDF file's spectra to read.")
+    site: str | int | None = key(None, "Take only the site or buoy of this name or number.")
+    direction: float | None = key(
+        None,
+        "For spectra with no directions: the degrees from north that the waves come from.",
+        between=FINITE,
+    )
+    spread: float | None = key(
+        None, "The spread about it, in degrees; 30 by default.", between=(POSITIVE[0], ISOTROPIC_SPREAD)
+    )
 
 
 @contextmanager
-def read_spectra(
-    path: PathLike,
-    format: str | None = None,
-    convention: str | None = None,
-    units: str | None = None,
-    variable: str | None = None,
-    direction: float | None = None,
-    spread: float | None = None,
-    site: str | None = None,
-) -> Iterator[Spectra]:
-    """Open a file of spectra, for a ``with`` statement.
+def open_spectra(path: PathLike, **keys: Any) -> Iterator[Spectra]:
+    """Open a file of spectra, for a ``with`` statement. The ``keys`` are those of `SpectraOptions`.
 
-    Parameters
-    ----------
-    path
-        The file.
-    format
-        One of ``FORMATS``, in place of the one detected.
-    convention, units
-        Of the stored directions and densities, in place of what the file declares or its format implies.
-    variable
-        Which spectra to take from a file of arrays that holds several.
-    direction, spread
-        For spectra over frequency, wherever the file gives no directions: the degrees clockwise from north
-        that the waves come from, and their circular spread in degrees (30 by default).
-    site
-        The name or number of the only site or buoy to read.
-
-    Yields
-    ------
-    Spectra
-        In m² s/degree, over rising ``freq`` (Hz) and coming-from ``dir`` (degrees). If the file has its own
-        widths for the frequency bins, they are the coordinate ``freq_width``.
+    The spectra are in m² s/degree, over rising ``freq`` (Hz) and coming-from ``dir`` (degrees). If the file
+    has its own widths for the frequency bins, they are the coordinate ``freq_width``.
     """
-    path = Path(path)
-    _check_direction(direction, spread)
+    path, options = Path(path), SpectraOptions(**keys)
+    direction, spread, site = options.direction, options.spread, options.site
     with ExitStack() as stack:
         with _naming_the_file(path, "spectra"):
-            source, found = open_source(path, format, variable, stack)
+            source, found = open_source(path, options.format, options.variable, stack)
         with _naming_the_file(path, found.description):
             stored = found.read(source)
             if 0 in (*stored.sizes.values(), stored.coordinates.sizes["freq"]):
                 raise InputError(f"{path} holds no spectra: one of its dimensions is empty")
-            stored = _in_standard_units(_settled(stored, convention, units, path))
+            stored = _in_standard_units(_settled(stored, options.convention, options.units, path))
             if "dir" not in stored.coordinates:
                 stored = with_directions(stored, direction, spread or USUAL_SPREAD, path)
             elif direction is not None or spread is not None:

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bandmodule.errors import InputError, suggestion
-from bandmodule.io.cf import DENSITY_UNITS
+from bandmodule.fields import DENSITY_UNITS
 from bandmodule.io.grids.projections import bearing_of_pole, find_projection, from_rotated_north, true_pole
 from bandmodule.io.variables import Variable, attribute, decoded, full_name, is_numeric
 from bandmodule.io.waves.axes import stated_convention

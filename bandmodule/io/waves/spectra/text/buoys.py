@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bandmodule.errors import InputError
+from bandmodule.fields import DENSITY_UNITS
 from bandmodule.io.calendars import date_labels, parse_date
-from bandmodule.io.cf import DENSITY_UNITS
 from bandmodule.io.waves.spectra.spreading import from_mean_and_spread
 from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Source, Stored, from_memory
 from bandmodule.io.waves.spectra.text.files import read_text

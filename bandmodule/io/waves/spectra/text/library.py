@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bandmodule.errors import InputError
-from bandmodule.io.cf import DENSITY_UNITS
+from bandmodule.fields import DENSITY_UNITS
 from bandmodule.io.datasets import variables_of
 from bandmodule.io.waves.spectra.arrays.axes import spectral_axes
 from bandmodule.io.waves.spectra.arrays.models import lazily

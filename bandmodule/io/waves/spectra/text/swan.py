@@ -10,8 +10,8 @@ from scipy.special import gammaln
 
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
+from bandmodule.fields import DENSITY_UNITS
 from bandmodule.io.calendars import date_labels
-from bandmodule.io.cf import DENSITY_UNITS
 from bandmodule.io.waves.spectra.spreading import Moments, from_mean_and_spread
 from bandmodule.io.waves.spectra.stored import PER_HERTZ, Source, Stored
 from bandmodule.io.waves.spectra.text.files import open_lines

@@ -1,4 +1,4 @@
-"""Which open water is the ocean, and which is enclosed by ice: holes, leads and polynyas.
+"""Where a forcing's waves are let in: in the ocean, and not in holes, leads and polynyas.
 
 Cells of open water that share a side, also across a seam or a tripolar fold, form a *body*. It is ocean if
 
@@ -18,10 +18,13 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from bandmodule.cells.geometry import Vectors, offsets
+from bandmodule.cells.geometry import Floats, Vectors, offsets
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.propagation.neighbours import OUTSIDE, find_neighbours, following_corners
 from bandmodule.io.grids.matching import cell_places
+from bandmodule.io.waves.snapshot import Snapshot
+from bandmodule.physics.choices import PropagationChoices
+from bandmodule.runtime.partition import Partition
 
 Mask = NDArray[np.bool_]
 
@@ -114,3 +117,47 @@ class Ocean:
         """Those of ``cells`` from which a path within them leads to one of ``others``."""
         body = self._bodies(cells)
         return cells & (np.bincount(body, cells & others) > 0)[body]
+
+
+class Inflow:
+    """Keeps a forcing's waves out of the cells that they do not belong in.
+
+    ``where`` is one of ``PLACES``. A cell on the grid's edge lets no waves in from the ``closing``
+    concentration. Water that is given no waves gets those that travel to it, or is calm if open water is not
+    carried.
+    """
+
+    def __init__(self, grid: Grid, choices: PropagationChoices, where: str, closing: float) -> None:
+        self._where, self._carried = where, choices.open_water == "carried"
+        self._open_concentration = choices.open_concentration if self._carried else np.finfo(float).tiny
+        self._closing = closing
+        self._sea, self._ocean = grid.sea, Ocean(grid)
+        self._last: tuple[bytes, Mask] = b"", grid.sea
+
+    def _enclosed(self, water: Mask, ice: Mask, given: Mask) -> Mask:
+        """Enclosed water, less any that a file too shows as enclosed: those waves are a polynya's own."""
+        state = np.packbits([water, ice, given]).tobytes()
+        if state != self._last[0]:
+            ocean = self._ocean.among(water, ice)
+            enclosed = water & ~ocean
+            if not given[water | ice].all():
+                enclosed &= self._ocean.joined_to(given & (water | ice), ocean | self._ocean.edges)
+            self._last = state, enclosed
+        return self._last[1]
+
+    def limit(self, waves: Snapshot, own_concentration: Floats, partition: Partition) -> Snapshot:
+        """The waves that are let in under this ice. Both are of a rank's own cells; all ranks call it."""
+        concentration = partition.on_whole_grid(own_concentration, np.nan)
+        water = self._sea & (concentration < self._open_concentration)
+        ice = self._sea & (concentration >= self._open_concentration)
+        # A mesh's outer boundary may be a coast. It counts as open only if the sea has no other way in.
+        doors = self._ocean.rim if self._where == "edges" or not water.any() else self._ocean.edges
+        shut = self._ocean.boundary & ice & ~(doors & (concentration < self._closing))
+        if self._where == "edges":
+            shut |= ~doors
+        elif self._where == "ocean":
+            shut |= self._enclosed(water, ice, partition.on_whole_grid(waves.given, False))
+        shut = shut[partition.cells]
+        if self._carried:
+            return Snapshot(waves.given & ~shut, waves.spectra)
+        return Snapshot(waves.given, lambda cells: waves.spectra(cells) * ~shut[cells, None, None])

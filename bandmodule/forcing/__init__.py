@@ -1,0 +1,1 @@
+"""Forcing: a model's input fields at any time, from numbers or files."""
