@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bandmodule.forecast.driver import run as run
     from bandmodule.labelled.cellwise import evolve as evolve
     from bandmodule.labelled.cellwise import transform as transform
-    from bandmodule.labelled.floe_sizes import FloeSizes as FloeSizes
+    from bandmodule.labelled.ice import FloeSizes as FloeSizes
     from bandmodule.labelled.propagation import propagate as propagate
     from bandmodule.labelled.transects import transect as transect
     from bandmodule.material import Material as Material

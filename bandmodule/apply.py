@@ -20,7 +20,7 @@ from bandmodule.io.output.writer import Writer, streamed
 from bandmodule.io.waves.axes import bins_of
 from bandmodule.io.waves.spectra.reading import open_spectra
 from bandmodule.labelled.cellwise import transform
-from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
+from bandmodule.labelled.ice import CLASS, FloeSizes
 from bandmodule.physics.choices import options_of_keywords
 from bandmodule.physics.floe_sizes import class_centres
 from bandmodule.runtime.files import check_writable

@@ -21,7 +21,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bandmodule.cli.mpiexec import find_mpiexec
+from bandmodule.cli.demo import find_mpiexec
 from bandmodule.ensemble.population import make_population
 from bandmodule.runtime.ranks import POLL, SWITCH
 from bandmodule.table.builder.assembly import assemble_table, fit_row, row_tasks

@@ -24,8 +24,8 @@ import numpy as np
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
 from bandmodule.cells.propagation.explicit.scheme import Explicit, substeps
-from bandmodule.cells.propagation.ordering import along_curve
-from bandmodule.cli.mpiexec import find_mpiexec
+from bandmodule.cells.propagation.patch import along_curve
+from bandmodule.cli.demo import find_mpiexec
 from bandmodule.runtime.compiling import WIDTH
 from bandmodule.runtime.partition import Partition, Ranks
 from bandmodule.runtime.ranks import world_of_ranks
@@ -70,7 +70,7 @@ def _time_step(model: Model, seconds: float) -> float:
 def _substeps(model: Model, seconds: float) -> np.ndarray:
     waves = model._waves
     return np.array(
-        [substeps(waves._bathymetry.travel(index, seconds)) for index in range(len(waves._groups))]
+        [substeps(waves._bathymetry.courant_numbers(index, seconds)) for index in range(len(waves._groups))]
     )
 
 

@@ -23,7 +23,7 @@ from bandmodule.cells.bins import Bins, make_bins
 from bandmodule.cells.buffers import WaveForm
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
-from bandmodule.cli.mpiexec import find_mpiexec
+from bandmodule.cli.demo import find_mpiexec
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.series import read_ice_files
 from bandmodule.physics.choices import choose_options

@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # Nothing is fetched: the dependencies and the build backend are those of this environment.
 OFFLINE = ("--quiet", "--disable-pip-version-check", "--no-deps", "--no-build-isolation", "--no-index")
-UNCOMPILED = "bandmodule.cells.checks.pass_through."
+UNCOMPILED = "bandmodule.cells.batch.pass_through."
 
 
 def run(*command, **options):

@@ -14,7 +14,7 @@ from bandmodule.runtime.compiling import WIDTH, Array, inlined
 from bandmodule.runtime.lanes import get, lanes, larger, prefetch, put, unpack
 
 
-class Directions(NamedTuple):
+class DirectionOrder(NamedTuple):
     """The directions of ``Bins``, for compiled loops."""
 
     columns: NDArray[np.uint64]  # the host's column of each direction
@@ -23,8 +23,8 @@ class Directions(NamedTuple):
     step: float  # radians from one to the next
 
 
-def make_directions(bins: Bins) -> Directions:
-    return Directions(bins.columns.astype(np.uint64), bins.positions, np.exp(1j * bins.angles), bins.step)
+def make_directions(bins: Bins) -> DirectionOrder:
+    return DirectionOrder(bins.columns.astype(np.uint64), bins.positions, np.exp(1j * bins.angles), bins.step)
 
 
 @inlined
@@ -44,7 +44,7 @@ def _rows(spectrum: NDArray[Any], group: int) -> Any:
 
 
 @inlined
-def read_group(spectrum: NDArray[Any], group: int, directions: Directions, density: Array) -> None:
+def read_group(spectrum: NDArray[Any], group: int, directions: DirectionOrder, density: Array) -> None:
     """Copy a group of spectrum[frequency, column] to density[direction, lane], with negatives as zero."""
     a, b, c, d = _rows(spectrum, group)
     for direction in range(directions.columns.size):
@@ -54,7 +54,7 @@ def read_group(spectrum: NDArray[Any], group: int, directions: Directions, densi
 
 @inlined
 def write_group(
-    density: Array, group: int, directions: Directions, spectrum: NDArray[Any], least: float = 0.0
+    density: Array, group: int, directions: DirectionOrder, spectrum: NDArray[Any], least: float = 0.0
 ) -> None:
     """The reverse of ``read_group``; values under ``least`` are raised to it."""
     a, b, c, d = _rows(spectrum, group)

@@ -1,4 +1,11 @@
-"""The one stepping core behind the xarray functions, the commands and BMI."""
+"""The one stepping core behind the xarray functions, the commands and BMI.
+
+Limiting the stress that waves put on ice.
+
+The stress is the momentum that the waves lose, per cell area. Each mode sums it as it steps. Per *ice* area
+it stays finite as the concentration goes to zero, and at a sharp edge it can be tens of pascals, which
+sends a trace of ice off faster than an ice model's advection allows. The limit is our own remedy.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,22 +20,29 @@ from bandmodule.cells.breaking import Breaker
 from bandmodule.cells.buffers import WaveForm, fields_of, make_fields
 from bandmodule.cells.geometry import along_axes
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.incoming import Cells, Incoming
 from bandmodule.cells.moments import make_summary
 from bandmodule.cells.propagation.field import Propagation
-from bandmodule.cells.source.step import Source
-from bandmodule.cells.source.term import SourceTerm
-from bandmodule.cells.spectra import Spectra
+from bandmodule.cells.source.step import SourceStep, SourceTerm
+from bandmodule.cells.spectra import Cells, Incoming, Spectra
 from bandmodule.fields import MODES, OUTSIDE_TABLE, Flag
 from bandmodule.physics.choices import Physics, PropagationChoices
 from bandmodule.physics.ice import Ice, IceForm, count_without_thickness, read_ice, warn_without_thickness
 from bandmodule.physics.medium import Medium
-from bandmodule.physics.stress import limit_stress
 from bandmodule.physics.table_range import warn_outside
+from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.partition import Partition
 from bandmodule.runtime.threads import thread_count
 from bandmodule.settings import choose
 from bandmodule.table.table import Table
+
+
+def limit_stress(
+    stress: NDArray[np.complex128], concentration: Array, limit: float
+) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
+    """The stress (Pa per cell area) shortened to ``limit`` (Pa per ice area), and where that acted."""
+    allowed, size = limit * concentration, abs(stress)
+    limited = size > allowed
+    return stress * np.divide(allowed, size, out=np.ones(size.shape), where=limited), limited
 
 
 class Model:
@@ -80,11 +94,11 @@ class Model:
         self._of_ice = [fields[name] for name, each in self.records.items() if each.over_steps]
         summary = make_summary(fields, bins)
         self.spectra = Spectra(self.mode, fields, waves, bins, summary, self.threads, incoming, kept_cells)
-        self._waves: Bands | Source | Propagation
+        self._waves: Bands | SourceStep | Propagation
         if self.mode == "band":
             self._waves = Bands(medium, bins, grid, self.partition, summary, self.threads)
         elif self.mode == "source":
-            self._waves = Source(medium, bins, summary, self.threads)
+            self._waves = SourceStep(medium, bins, summary, self.threads)
         else:
             shared = fields, self.spectra, summary, self.threads
             self._waves = Propagation(medium, bins, grid, self.partition, propagation, *shared)
@@ -98,12 +112,12 @@ class Model:
 
     def step(self, seconds: float) -> None:
         """Fill the outputs from the inputs. If they are refused, nothing has changed."""
-        with self.partition.ranks.all_or_none():
+        with self.partition.ranks.abort_on_error():
             self._step(seconds)
 
     def _step(self, seconds: float) -> None:
         fields, flags, ranks = self.fields, self.fields["flags"], self.partition.ranks
-        with ranks.together():
+        with ranks.raise_on_all():
             ice = read_ice(fields, self.medium.form, self.sea, self.table)
         if "thickness" not in self.warned:
             bare = int(ranks.sum(count_without_thickness(fields, self.medium.form, ice, self.sea)))
@@ -131,7 +145,7 @@ class Model:
         if self._breaker:
             self._breaker.begin()
 
-    def _step_each_cell(self, waves: Bands | Source, ice: Ice, seconds: float) -> None:
+    def _step_each_cell(self, waves: Bands | SourceStep, ice: Ice, seconds: float) -> None:
         icy, missing = ice.concentration > 0, ice.missing
         if isinstance(waves, Bands):
             waves.begin(self.fields, ice)

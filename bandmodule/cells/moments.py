@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bandmodule.cells.bins import CONVENTIONS, Bins
 from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
 
-Field = NDArray[np.floating]
+Buffer = NDArray[np.floating]
 
 SUMMARIES = ("significant_height", "mean_period", "peak_period", "mean_direction", "directional_spread")
 # The rows of a cell's *moments*: at each frequency, the integrals over direction of E, E cos θ and E sin θ.
@@ -25,11 +25,11 @@ DENSITY, EAST, NORTH = range(3)
 class Summary(NamedTuple):
     """The output fields that describe each cell, with what is needed to fill them."""
 
-    height: Field
-    mean_period: Field
-    peak_period: Field
-    direction: Field
-    spread: Field
+    height: Buffer
+    mean_period: Buffer
+    peak_period: Buffer
+    direction: Buffer
+    spread: Buffer
     flags: NDArray[np.int32]
     weights: Array  # [(DENSITY, EAST, NORTH), column]
     frequencies: Array
@@ -100,7 +100,7 @@ def summarise_moments(moments: Array, summary: Summary, cell: int) -> None:
 
 
 @inlined
-def take_moments(spectrum: Field, summary: Summary, moments: Array) -> None:
+def take_moments(spectrum: Buffer, summary: Summary, moments: Array) -> None:
     """Fill moments[row, frequency] from spectrum[frequency, column]."""
     weights = summary.weights
     for f in range(spectrum.shape[0]):
@@ -114,13 +114,13 @@ def take_moments(spectrum: Field, summary: Summary, moments: Array) -> None:
 
 
 @inlined
-def summarise(spectrum: Field, summary: Summary, cell: int, moments: Array) -> None:
-    """``moments`` is room from ``moments_room``."""
+def summarise(spectrum: Buffer, summary: Summary, cell: int, moments: Array) -> None:
+    """``moments`` is room from ``moments_scratch``."""
     take_moments(spectrum, summary, moments)
     summarise_moments(moments, summary, cell)
 
 
-def moments_room(summary: Summary) -> Array:
+def moments_scratch(summary: Summary) -> Array:
     return np.empty((3, summary.frequencies.size))
 
 
@@ -132,7 +132,7 @@ def summarise_cells(cells: NDArray[np.int64], moments: Array, summary: Summary) 
 
 
 @inlined
-def integrate_directions(spectrum: Field, weights: Array, density: Array) -> None:
+def integrate_directions(spectrum: Buffer, weights: Array, density: Array) -> None:
     """density[frequency] = Σ weights[column] · spectrum[frequency, column], with negatives as zero."""
     for f in range(spectrum.shape[0]):
         total = 0.0
@@ -143,12 +143,12 @@ def integrate_directions(spectrum: Field, weights: Array, density: Array) -> Non
 
 
 @jit_without_allocation
-def _integrate_rows(spectra: Field, rows: NDArray[np.int64], weights: Array, densities: Array) -> None:
+def _integrate_rows(spectra: Buffer, rows: NDArray[np.int64], weights: Array, densities: Array) -> None:
     for place, row in enumerate(rows):
         integrate_directions(spectra[row], weights[min(place, len(weights) - 1)], densities[place])
 
 
-def frequency_spectra(spectra: Field, rows: NDArray[np.int64], weights: Array) -> Array:
+def frequency_spectra(spectra: Buffer, rows: NDArray[np.int64], weights: Array) -> Array:
     """``integrate_directions`` of these rows of ``spectra``; ``weights`` is [column] or [row, column]."""
     densities = np.empty((rows.size, spectra.shape[1]))
     _integrate_rows(spectra, rows, np.atleast_2d(weights), densities)

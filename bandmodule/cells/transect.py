@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandmodule.cells.band.segments import Segments, cut, make_segments
 from bandmodule.cells.band.step import waves_across
+from bandmodule.cells.batch import known_spectra
 from bandmodule.cells.bins import Bins
-from bandmodule.cells.checks import known_spectra
 from bandmodule.errors import InputError
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice

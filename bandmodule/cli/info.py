@@ -7,8 +7,7 @@ from pathlib import Path
 
 from bandmodule.cli.flags import add_flags, files_of, flags_of, ice_options
 from bandmodule.errors import each_warning_once
-from bandmodule.info.contents import Contents
-from bandmodule.info.files import contents_of
+from bandmodule.info.contents import Contents, contents_of
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.waves.parameter_values import WaveOptions
 from bandmodule.io.waves.spectra.reading import SpectraOptions

@@ -25,7 +25,7 @@ def run_and_report(config: Path, output: Path, resume: bool = False) -> int:
     """Run a configuration with a progress bar, print what was done, and return the exit status."""
     ranks = ranks_of_run(output)
     try:
-        with ranks.together():
+        with ranks.raise_on_all():
             top = read_settings(config)
         report = run_forecast(
             top, output, ranks, resume, lambda steps, done: progress(steps, "run", "steps", done=done)

@@ -50,7 +50,7 @@ _NOT_FOR_HOSTS = (
     "land_value",
     *keys_of(IceOptions),
 )
-Series = IceSeries | WaveSeries | SpectraSeries | FieldSeries
+FileSeries = IceSeries | WaveSeries | SpectraSeries | FieldSeries
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +66,11 @@ class Forcing:
     restart: Dated | None  # that the model begins from, if it knows its date
 
     @cached_property
-    def series(self) -> dict[str, Series]:
+    def series(self) -> dict[str, FileSeries]:
         """All that is read from files, by its key of [forcing]."""
         found: dict[str, Any] = {"ice": self.ice.series, "thickness": self.ice.thickness} if self.ice else {}
         found |= {"waves" if self.keys.waves else "spectra": self.waves, **self.inputs}
-        return {key: each for key, each in found.items() if isinstance(each, Series)}
+        return {key: each for key, each in found.items() if isinstance(each, FileSeries)}
 
     @property
     def where(self) -> str | None:

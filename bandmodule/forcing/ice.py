@@ -16,8 +16,7 @@ from bandmodule.fields import FIELD
 from bandmodule.forcing.keys import ForcingKeys
 from bandmodule.io.datasets import open_variables
 from bandmodule.io.grids.geometry import polygons
-from bandmodule.io.grids.interpolation import Interpolation, matching_cells
-from bandmodule.io.grids.matching import cell_places, same_grid
+from bandmodule.io.grids.interpolation import Interpolation, cell_places, matching_cells, same_grid
 from bandmodule.io.ice.floe_sizes import largest_diameter
 from bandmodule.io.ice.options import FILE_OPTIONS, TOTALS, IceOptions
 from bandmodule.io.ice.records import find_ice

@@ -21,7 +21,7 @@ from scipy.sparse.csgraph import connected_components
 from bandmodule.cells.geometry import Floats, Vectors, offsets
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.propagation.neighbours import OUTSIDE, find_neighbours, following_corners
-from bandmodule.io.grids.matching import cell_places
+from bandmodule.io.grids.interpolation import cell_places
 from bandmodule.io.waves.snapshot import Snapshot
 from bandmodule.physics.choices import PropagationChoices
 from bandmodule.runtime.partition import Partition

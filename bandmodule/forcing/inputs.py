@@ -16,9 +16,8 @@ from bandmodule.fields import FIELD
 from bandmodule.io.datasets import open_variables
 from bandmodule.io.geotiff import lone_band
 from bandmodule.io.grids.coordinates import fingerprint
-from bandmodule.io.grids.interpolation import Interpolation
+from bandmodule.io.grids.interpolation import Interpolation, same_grid
 from bandmodule.io.grids.layout import Layout
-from bandmodule.io.grids.matching import same_grid
 from bandmodule.io.ice.records import ice_layout
 from bandmodule.io.ice.survey import StoredRecord, in_time_order, opened
 from bandmodule.io.timeline import Timeline, records_at

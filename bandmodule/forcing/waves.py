@@ -20,7 +20,7 @@ from bandmodule.io.waves.parameter_files import WaveSeries, read_waves
 from bandmodule.io.waves.parameter_values import WaveOptions
 from bandmodule.io.waves.parameters_on_grid import ParametersOnGrid, parameters_on_grid
 from bandmodule.io.waves.snapshot import Snapshot
-from bandmodule.io.waves.spectra.reading import Spectra, SpectraOptions, open_spectra
+from bandmodule.io.waves.spectra.reading import OpenedSpectra, SpectraOptions, open_spectra
 from bandmodule.io.waves.spectra_on_grid import REMEDY, SpectraOnGrid, spectra_on_grid
 from bandmodule.io.waves.spectra_series import SpectraSeries, open_spectra_series
 from bandmodule.keys import keys_of
@@ -53,7 +53,7 @@ def _spectra(keys: ForcingKeys, stack: ExitStack) -> SpectraSeries:
     ).values  # a number counts all files' sites
 
     @contextmanager
-    def opener(path: Path) -> Iterator[Spectra]:
+    def opener(path: Path) -> Iterator[OpenedSpectra]:
         try:
             with open_spectra(path, **given) as spectra:
                 if "record" in spectra.efth.dims:

@@ -20,7 +20,7 @@ from bandmodule.forcing.ice import IceFiles, ice_on_grid, total_concentration
 from bandmodule.forecast.grid import REGION_KEYS, cut_region, with_named_land
 from bandmodule.forecast.output import Output, OutputKeys, plan_outputs
 from bandmodule.io.grids.layout import has_sizes, read_grid
-from bandmodule.io.output.records import Contents
+from bandmodule.io.output.records import FilePlan
 from bandmodule.runtime.claim import Claim
 from bandmodule.runtime.files import check_writable
 from bandmodule.runtime.memory import require_bytes
@@ -224,7 +224,7 @@ class Forecast:
             **self.config.options.recorded(self.config.mode == "propagate"),
         }
 
-    def plan(self, begin: float) -> tuple[Timetable, list[Contents]]:
+    def plan(self, begin: float) -> tuple[Timetable, list[FilePlan]]:
         """The steps and the files of the run, if its clock begins at ``begin`` (s)."""
         intervals = [output.interval for output in self.outputs]
         timetable = _timetable(self.top, self.config, self.forcing, begin, intervals)

@@ -23,8 +23,8 @@ from bandmodule.forcing.waves import open_waves
 from bandmodule.forecast.configuration import prepare_forecast
 from bandmodule.io.calendars import DAY, date_text
 from bandmodule.io.datasets import open_variables
+from bandmodule.io.grids.interpolation import cell_places, nearest
 from bandmodule.io.grids.layout import has_sizes
-from bandmodule.io.grids.matching import cell_places, nearest
 from bandmodule.io.ice.names import option
 from bandmodule.io.ice.series import IceSeries
 from bandmodule.io.waves.parameter_files import WaveSeries

@@ -41,7 +41,7 @@ def _records_until(timetable: Timetable, time: float) -> list[int]:
     return [int(np.searchsorted(times, time, side="right")) for times in timetable.records]
 
 
-def _checkpoint(forecast: Forecast, resume: bool) -> resuming.Checkpoint | None:
+def _checkpoint(forecast: Forecast, resume: bool) -> resuming.RunRestart | None:
     """The restart from which the run carries on, if its output files hold all the records before it."""
     config, output = forecast.config, forecast.outputs[0].path
     if found := resuming.find_checkpoint(config, output, forecast.attributes, resume):
@@ -118,13 +118,13 @@ def _step_through(forecast: Forecast, simulation: Simulation, begin: float, prog
                     if time in times:
                         output.write(file, results)
                 if config.restart_to and time in restarts:
-                    with ranks.together():
+                    with ranks.raise_on_all():
                         forecast.claim.confirm()
                         for file in files:
                             file.save()
                     resuming.save_checkpoint(simulation, forecast, begin)
                 advance()
-        with ranks.together():
+        with ranks.raise_on_all():
             forecast.claim.confirm()
             for file in files:
                 file.finish()
@@ -159,10 +159,10 @@ def run_forecast(
 
     A mistake raises the same `InputError` on all the ``ranks``. Only the first shows its ``progress``.
     """
-    with ranks.all_or_none(), ExitStack() as stack:
+    with ranks.abort_on_error(), ExitStack() as stack:
         with ranks.gather_warnings():
             forecast = prepare_forecast(top, output, stack, ranks)
-        with ranks.together():
+        with ranks.raise_on_all():
             if ranks.rank == 0:
                 stack.enter_context(forecast.claim)
                 resuming.remove_leftovers(forecast.claim.paths)
@@ -251,7 +251,7 @@ def run(config: PathLike | Mapping[str, Any], output: PathLike, *, resume: bool 
     """
     path = as_path("the output", output)
     ranks = ranks_of_run(path)
-    with ranks.together():
+    with ranks.raise_on_all():
         top = (
             Section(_as_toml_gives(config), Path("<config>"))
             if isinstance(config, Mapping)

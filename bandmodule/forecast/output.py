@@ -18,13 +18,13 @@ from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.forcing.ice import ICE_FREE, total_concentration
 from bandmodule.io.cf import DIRECTION_NAMES
-from bandmodule.io.grids.matching import cells_at
+from bandmodule.io.grids.interpolation import cells_at
 from bandmodule.io.output.coordinates import grid_coordinates
-from bandmodule.io.output.records import Contents, Declared, RecordFile
+from bandmodule.io.output.records import Declared, FilePlan, RecordFile
 from bandmodule.io.waves.axes import WIDTH_ATTRIBUTES, standard_axes
 from bandmodule.keys import POSITIVE, Keys, Numbers, Texts, key
 from bandmodule.physics.floe_sizes import class_centres, largest_of_mean
-from bandmodule.runtime.partition import Cells, Partition, Route
+from bandmodule.runtime.partition import Cells, ExchangePattern, Partition
 from bandmodule_bmi.config import Config
 from bandmodule_bmi.simulation import Simulation
 
@@ -107,7 +107,7 @@ def _collected(partition: Partition, cells: Cells, rows_of: Callable[[Cells], ND
     if partition.ranks.size == 1:
         return rows_of(places)
     own = np.flatnonzero(places >= 0)
-    route = Route(partition.ranks, own, np.zeros(own.size, dtype=int))
+    route = ExchangePattern(partition.ranks, own, np.zeros(own.size, dtype=int))
     return route.send(rows_of(places[own]))[np.argsort(route.asked)]
 
 
@@ -123,10 +123,10 @@ class Output:
     bins: Bins
     attributes: Mapping[str, str]
 
-    def contents(self, dates: NDArray[Any], attributes: Mapping[str, str]) -> Contents:
+    def contents(self, dates: NDArray[Any], attributes: Mapping[str, str]) -> FilePlan:
         """The file with records at these dates, and these further global attributes."""
         coordinates = self.places.assign_coords(time=dates)
-        return Contents(
+        return FilePlan(
             self.path, coordinates, list(self.variables.values()), {**self.attributes, **attributes}
         )
 
@@ -155,10 +155,10 @@ class Output:
                     rows = _collected(partition, self.cells[piece].ravel(), partial(results.rows, field))
                 else:
                     rows = results.fields[field]
-                with partition.ranks.together():
+                with partition.ranks.raise_on_all():
                     if file:
                         file.write(name, self._as_written(field, rows), dict.fromkeys(dims[1:2], piece))
-        with partition.ranks.together():
+        with partition.ranks.raise_on_all():
             if file:
                 file.end_record()
 

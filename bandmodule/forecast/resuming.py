@@ -18,7 +18,7 @@ import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.forecast.configuration import Forecast
-from bandmodule.io.output.records import Contents, read_saved
+from bandmodule.io.output.records import FilePlan, read_saved
 from bandmodule.runtime.files import temporaries_of
 from bandmodule.runtime.netcdf import open_netcdf
 from bandmodule_bmi.config import Config
@@ -28,7 +28,7 @@ _ATTRIBUTE = "run_progress"
 _MAY_CHANGE = ("restart.", "time.end", "threads")  # keys that leave the saved records as they are
 
 
-class Checkpoint(NamedTuple):
+class RunRestart(NamedTuple):
     """A restart file that a run wrote."""
 
     path: Path
@@ -78,7 +78,7 @@ def _difference(attributes: Mapping[str, Any], other: Mapping[str, Any]) -> str 
 def save_checkpoint(simulation: Simulation, forecast: Forecast, begin: float) -> None:
     """Write the restart of a run that began at ``begin`` (s)."""
     ranks, more = simulation.model.partition.ranks, {}
-    with ranks.together():
+    with ranks.raise_on_all():
         if ranks.rank == 0:
             forecast.claim.confirm()
             progress = {
@@ -96,7 +96,7 @@ def _inputs(forecast: Forecast, time: float) -> dict[str, str]:
     return {name: forecast.checksums.setdefault(name, checksum) for name, checksum in found.items()}
 
 
-def changed_input(checkpoint: Checkpoint, forecast: Forecast) -> str | None:
+def changed_input(checkpoint: RunRestart, forecast: Forecast) -> str | None:
     """The name of a file that the run had read before its checkpoint, and that is no longer the same."""
     if (before := checkpoint.checksums) is None:
         return None
@@ -106,20 +106,20 @@ def changed_input(checkpoint: Checkpoint, forecast: Forecast) -> str | None:
     return next((name for name in names if Path(name).name != removed), None)
 
 
-def _read_checkpoint(path: Path | None, attributes: Mapping[str, str]) -> Checkpoint | None:
+def _read_checkpoint(path: Path | None, attributes: Mapping[str, str]) -> RunRestart | None:
     """The restart at ``path``, if a run like this one wrote it."""
     if path is None or not path.exists():
         return None
     with open_netcdf(path) as file, suppress(AttributeError, LookupError, ValueError):
         progress = json.loads(file.getncattr(_ATTRIBUTE))
         if _difference(attributes, progress) is None:
-            return Checkpoint(path, float(file["time"][...]), progress["begin"], progress.get("checksums"))
+            return RunRestart(path, float(file["time"][...]), progress["begin"], progress.get("checksums"))
     return None
 
 
 def find_checkpoint(
     config: Config, output: Path, attributes: Mapping[str, str], resume: bool
-) -> Checkpoint | None:
+) -> RunRestart | None:
     """The restart from which the run may carry its output on, or None if it starts afresh.
 
     Without ``resume`` that happens only if the output is unfinished and ``restart.read`` is its own restart.
@@ -139,7 +139,7 @@ def find_checkpoint(
     return None
 
 
-def holds_records(contents: Contents, count: int, attributes: Mapping[str, str]) -> bool:
+def holds_records(contents: FilePlan, count: int, attributes: Mapping[str, str]) -> bool:
     """Whether a file that a run like this one wrote has the first ``count`` of these records."""
     saved = read_saved(contents.path)
     if saved is None or _difference(attributes, saved.attributes):

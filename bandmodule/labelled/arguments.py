@@ -14,8 +14,7 @@ from bandmodule.cells.model import Model
 from bandmodule.errors import InputError
 from bandmodule.fields import ON_REQUEST
 from bandmodule.keys import keys_of
-from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
-from bandmodule.labelled.ice import as_table, is_sequence, with_ice
+from bandmodule.labelled.ice import CLASS, FloeSizes, as_table, is_sequence, with_ice
 from bandmodule.labelled.sea import Sea, make_sea, unpacked
 from bandmodule.physics.choices import Options, Physics, options_of_keywords
 from bandmodule.physics.floe_sizes import mean_of_largest

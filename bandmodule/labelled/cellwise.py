@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from bandmodule.cells.grid import scattered_points
 from bandmodule.cells.model import Model
 from bandmodule.labelled.arguments import DIMENSIONS, Arguments, read_arguments, result_fields
-from bandmodule.labelled.floe_sizes import FloeSizes
-from bandmodule.labelled.ice import Duration, PerCell, as_seconds
+from bandmodule.labelled.ice import Duration, FloeSizes, PerCell, as_seconds
 from bandmodule.labelled.sea import SPECTRAL, load, unload
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.own_laws import Dissipation
+from bandmodule.physics.own_laws import LawChoice
 from bandmodule.runtime.files import PathLike
 from bandmodule.table.table import Table
 
@@ -119,7 +118,7 @@ def transform(
     table: Table | PathLike | None = None,
     convention: str | None = None,
     per_cell_area: bool = False,
-    dissipation: Dissipation | None = None,
+    dissipation: LawChoice | None = None,
     breakup: bool = False,
     brine_fraction: float = Physics.brine_fraction,
     floe_sizes: FloeSizes | None = None,
@@ -217,7 +216,7 @@ def evolve(
     table: Table | PathLike | None = None,
     convention: str | None = None,
     per_cell_area: bool = False,
-    dissipation: Dissipation | None = None,
+    dissipation: LawChoice | None = None,
     breakup: bool = False,
     brine_fraction: float = Physics.brine_fraction,
     floe_sizes: FloeSizes | None = None,

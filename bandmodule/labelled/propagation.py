@@ -17,11 +17,10 @@ from bandmodule.fields import BUDGET
 from bandmodule.io.datasets import variables_of
 from bandmodule.io.grids.layout import find_layout
 from bandmodule.labelled.arguments import DIMENSIONS, read_arguments, result_fields
-from bandmodule.labelled.floe_sizes import FloeSizes
-from bandmodule.labelled.ice import Duration, PerCell, as_seconds, shared_coordinates
+from bandmodule.labelled.ice import Duration, FloeSizes, PerCell, as_seconds, shared_coordinates
 from bandmodule.labelled.sea import load, unload
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.own_laws import Dissipation
+from bandmodule.physics.own_laws import LawChoice
 from bandmodule.runtime.files import PathLike
 from bandmodule.table.table import Table
 
@@ -109,7 +108,7 @@ def propagate(
     table: Table | PathLike | None = None,
     convention: str | None = None,
     per_cell_area: bool = False,
-    dissipation: Dissipation | None = None,
+    dissipation: LawChoice | None = None,
     breakup: bool = False,
     brine_fraction: float = Physics.brine_fraction,
     floe_sizes: FloeSizes | None = None,

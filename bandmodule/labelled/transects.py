@@ -12,12 +12,11 @@ from bandmodule.fields import OUTSIDE_TABLE
 from bandmodule.io.cf import attributes
 from bandmodule.labelled.arguments import CATEGORY, ICE_ARGUMENTS, read_arguments
 from bandmodule.labelled.cellwise import transform
-from bandmodule.labelled.floe_sizes import CLASS, FloeSizes
-from bandmodule.labelled.ice import PerCell, is_sequence, shared_coordinates
+from bandmodule.labelled.ice import CLASS, FloeSizes, PerCell, is_sequence, shared_coordinates
 from bandmodule.labelled.sea import SPECTRAL
 from bandmodule.physics.ice import count_without_thickness, read_ice, warn_without_thickness
 from bandmodule.physics.medium import Medium
-from bandmodule.physics.own_laws import Dissipation
+from bandmodule.physics.own_laws import LawChoice
 from bandmodule.physics.table_range import warn_outside
 from bandmodule.runtime.files import PathLike
 from bandmodule.table.table import Table
@@ -53,7 +52,7 @@ def transect(
     table: Table | PathLike | None = None,
     convention: str | None = None,
     per_cell_area: bool = False,
-    dissipation: Dissipation | None = None,
+    dissipation: LawChoice | None = None,
     floe_sizes: FloeSizes | None = None,
     floe_diameter_is: str = "largest",
     depth: Line | None = None,

@@ -14,7 +14,7 @@ from bandmodule.runtime.compiling import Array
 from bandmodule.settings import choose
 from bandmodule.units import convert, factor
 
-Dissipation = str | Sequence[float] | Mapping[str, Any]
+LawChoice = str | Sequence[float] | Mapping[str, Any]
 
 _POWER_KEYS = ("coefficient", "thickness_power", "frequency_power")
 _STEP_KEYS = ("frequencies", "rates", "interpolate")
@@ -105,7 +105,7 @@ def unlabelled(dissipation: Any) -> Any:
     return {"frequencies": hertz[order].tolist(), "rates": rates.tolist(), "interpolate": True}
 
 
-def law_of(dissipation: Dissipation) -> tuple[Law, Dissipation]:
+def law_of(dissipation: LawChoice) -> tuple[Law, LawChoice]:
     """The law, and ``dissipation`` in the plain form in which it is recorded."""
     dissipation = unlabelled(dissipation)
     if isinstance(dissipation, str):

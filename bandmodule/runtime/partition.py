@@ -106,7 +106,7 @@ class Ranks:
         if self.comm is None:
             yield
             return
-        with self.together(), warnings.catch_warnings(record=True) as caught:
+        with self.raise_on_all(), warnings.catch_warnings(record=True) as caught:
             yield
         if self.any(bool(caught)):
             gathered = self.comm.gather([(str(each.message), each.category) for each in caught]) or []
@@ -114,7 +114,7 @@ class Ranks:
                 warnings.warn(text, category, stacklevel=2)
 
     @contextmanager
-    def together(self) -> Iterator[None]:
+    def raise_on_all(self) -> Iterator[None]:
         """A block without communication. If it fails on any rank, all raise the first such rank's error."""
         if self.comm is None:
             yield
@@ -139,7 +139,7 @@ class Ranks:
         raise self._agreed from None
 
     @contextmanager
-    def all_or_none(self) -> Iterator[None]:
+    def abort_on_error(self) -> Iterator[None]:
         """A block with communication. A failure that the other ranks cannot know of ends the whole job."""
         try:
             yield
@@ -186,7 +186,7 @@ class Partition:
         self.owner = np.full(size, -1, dtype=np.int32)  # -1 where there is none
         self.owner[self._all_cells] = np.repeat(np.arange(self.ranks.size), counts)
         if np.count_nonzero(self.owner >= 0) < self._all_cells.size:
-            with self.ranks.together():
+            with self.ranks.raise_on_all():
                 twice = np.bincount(self._all_cells).argmax()
                 raise InputError(
                     f"cell {twice} is given more than once; leave halo cells out of the partition"
@@ -201,7 +201,7 @@ class Partition:
         return whole
 
 
-class Route:
+class ExchangePattern:
     """A standing order between this rank, which needs ``cells``, and their ``owners``.
 
     ``asked`` lists the cells that ranks need of this one, a cell once for each rank that needs it.

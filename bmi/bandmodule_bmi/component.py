@@ -176,13 +176,13 @@ class BandBmi(Bmi):
         if self._simulation is not None:
             raise RuntimeError("call set_partition before initialize")
         ranks = ranks_of_host(comm)
-        with ranks.together():
+        with ranks.raise_on_all():
             own = flat_indices(cells, np.iinfo(np.int32).max, "the grid", first).astype(np.int64)
         self._share, self._first_cell = (ranks, own), first
 
     def initialize(self, config_file: PathLike | None = None) -> None:
         ranks, cells = self._share or (Ranks(), None)
-        with ranks.all_or_none(), ExitStack() as files:
+        with ranks.abort_on_error(), ExitStack() as files:
             keys = self._keys if cells is None else shared_by_ranks(self._keys, ranks, cells)
             with ranks.gather_warnings():
                 top = read_with_keys(config_file, keys)

@@ -71,7 +71,7 @@ def shared_by_ranks(keys: Mapping[str, Any], ranks: Ranks, cells: Cells) -> dict
     if ranks.comm is not None:
         own = {key: fingerprint(value) for key, value in shared.items() if key != "threads"}
         everyone = ranks.comm.allgather(own)
-        with ranks.together():
+        with ranks.raise_on_all():
             for key in sorted(set().union(*everyone)):
                 if len({one.get(key) for one in everyone}) > 1:
                     own_cells = ", or else a value for each of its own cells" * (key in _ARRAYS)

@@ -75,7 +75,7 @@ class IceModel:
         self, component: BandBmi, given: Mapping[str, Array], comm: Any, config_file: PathLike | None
     ) -> None:
         self.component, self._ranks = component, ranks_of_host(comm)
-        with self._ranks.together():
+        with self._ranks.raise_on_all():
             self._blocks = blocks = Blocks(given)
             keys = {key: given[name] for name, key in _KEY_OF_ARGUMENT.items() if name in given} | {
                 **component._keys,
@@ -91,7 +91,7 @@ class IceModel:
         self._checks_time, self._has_warned = "start_time" in given, False
         sizes = "area_shares" if self._config.ice.diameter_edges else "floe_diameter"
         self._unbroken = self._fields[sizes][: self._config.ice.classes or 1].copy()
-        with self._ranks.together():
+        with self._ranks.raise_on_all():
             shape = self._config.grid.shape
             if "cells" not in given and len(shape) == 2 and shape != blocks.grid_shape:
                 raise InputError(
@@ -179,7 +179,7 @@ class IceModel:
 
     def step(self, given: Mapping[str, Array]) -> None:
         """No output is NaN, which would stop a host that traps it: a cell with missing input gets zeros."""
-        with self._ranks.together():
+        with self._ranks.raise_on_all():
             self._set_inputs(given)
             seconds = positive("seconds", given.get("seconds", self._config.step))
         self.component.update_until(self.component.get_current_time() + seconds)

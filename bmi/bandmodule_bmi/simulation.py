@@ -95,7 +95,7 @@ class Simulation:
         if config.ice.percent:  # which the core reads itself
             del self._scales["concentration"]
         partition = partition or Partition(config.grid.size)
-        with partition.ranks.together():
+        with partition.ranks.raise_on_all():
             table = open_table(config.table)
         self.model = Model(
             config.mode,
@@ -207,7 +207,7 @@ class Simulation:
         """Write a restart file, with ``more`` global attributes."""
         partition, state = self.model.partition, self._host_copies()
         dated = date_attributes(self._forcing.forcing.clock, self.time) if self._forcing else {}
-        with partition.ranks.all_or_none():
+        with partition.ranks.abort_on_error():
             write_restart(
                 path, self.model.state() | state, self.time, self._setup, partition, {**dated, **(more or {})}
             )
@@ -215,8 +215,8 @@ class Simulation:
     def load(self, path: PathLike) -> None:
         """Continue from a restart file."""
         partition, copies = self.model.partition, self._host_copies()
-        with partition.ranks.all_or_none():
-            with partition.ranks.together():
+        with partition.ranks.abort_on_error():
+            with partition.ranks.raise_on_all():
                 state, time = read_restart(path, self.model.arrays() | copies, self._setup, partition)
             self.model.restore(state)
         for name in copies.keys() & state.keys():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from bandmodule.cli.mpiexec import find_mpiexec
+from bandmodule.cli.demo import find_mpiexec
 
 ROOT = Path(__file__).resolve().parents[2]
 # As strict as a host's own debugging build, whose traps must not fire inside the component.

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bandmodule.cells.grid import rectangular_grid
-from bandmodule.cells.propagation.convolution import convolution_room, convolve, synthesis
+from bandmodule.cells.propagation.directions import convolution_scratch, convolve, synthesis
 from bandmodule.runtime.compiling import WIDTH, compiled
 from tests.cells.fields import DIRECTIONS, propagating, run
 from tests.cells.stepping import random_ice
@@ -64,4 +64,6 @@ def test_the_convolution_scales_each_harmonic(n):
     random = np.random.default_rng(n)
     factors, (base, gain) = random.random((n // 2 + 1, WIDTH)), random.random((2, n, WIDTH))
     expected = np.fft.irfft(factors * np.fft.rfft(base + 0.3 * gain, axis=0), n, axis=0)
-    assert_allclose(convolved(synthesis(n) @ factors, base, gain, convolution_room(n)), expected, atol=1e-13)
+    assert_allclose(
+        convolved(synthesis(n) @ factors, base, gain, convolution_scratch(n)), expected, atol=1e-13
+    )

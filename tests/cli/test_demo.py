@@ -2,7 +2,7 @@ import matplotlib.image
 import pytest
 import xarray as xr
 
-from bandmodule.cli import mpiexec
+from bandmodule.cli import demo
 from bandmodule.cli.main import main
 
 
@@ -39,5 +39,5 @@ def test_a_launcher_whose_ranks_do_not_see_each_other_is_passed_over(tmp_path, m
     launcher = tmp_path / "mpiexec"
     launcher.write_text('#!/bin/sh\nshift 2\nexec "$@"\n')
     launcher.chmod(0o755)
-    monkeypatch.setattr(mpiexec.shutil, "which", lambda name, path: str(launcher))
-    assert mpiexec.find_mpiexec.__wrapped__() is None
+    monkeypatch.setattr(demo.shutil, "which", lambda name, path: str(launcher))
+    assert demo.find_mpiexec.__wrapped__() is None

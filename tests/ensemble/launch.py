@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from bandmodule.cli.mpiexec import find_mpiexec
+from bandmodule.cli.demo import find_mpiexec
 
 
 @contextmanager

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from bandmodule.io.grids.interpolation import cells_at
 from bandmodule.io.grids.layout import from_positions, graticule
-from bandmodule.io.grids.matching import cells_at
 from tests.io.ice_files import polar_plane
 
 GLOBE = graticule(np.arange(0.0, 360, 2), np.arange(80.0, -81, -2))

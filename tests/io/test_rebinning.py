@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule.cells.bins import make_bins
-from bandmodule.io.waves.rebinning import rebinning
+from bandmodule.io.waves.spectra_on_grid import rebinning
 
 OLD = make_bins(0.05 * 1.1 ** np.arange(12), np.arange(0, 360, 15), "coming_from")
 DENSITY = np.random.default_rng(1).random((12, 24))

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 from bandmodule.errors import InputError
 from bandmodule.io.calendars import Clock, date_labels, date_text, parse_date
-from bandmodule.io.epochs import decode_dates
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.series import read_ice_files
+from bandmodule.io.times import decode_dates
 from tests.io.ice_files import HOURS, graticule, write
 
 PLACES = graticule([0, 1, 2], [70, 71])

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import bandmodule
-from bandmodule.runtime.sources import imported_names
+from bandmodule.runtime.code_cache import imported_names
 
 PROGRAM = """
 import numpy as np

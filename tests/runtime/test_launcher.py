@@ -6,7 +6,7 @@ from contextlib import nullcontext
 import pytest
 
 from bandmodule import InputError
-from bandmodule.cli.mpiexec import find_mpiexec
+from bandmodule.cli.demo import find_mpiexec
 from bandmodule.runtime.launcher import among_ranks, launched_rank
 from bandmodule.runtime.ranks import is_first, rank_count
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.batch import Batch
-from bandmodule.cells.moments import EAST, NORTH, Field, Summary, moments_room, take_moments
+from bandmodule.cells.moments import EAST, NORTH, Buffer, Summary, moments_scratch, take_moments
 from bandmodule.runtime.compiling import Array, jit_without_allocation
 from bandmodule.runtime.threads import in_threads, pieces
 
@@ -21,7 +21,7 @@ _SHORTEST = 1000.0  # m
 
 @jit_without_allocation
 def _mean_angles(
-    rows: NDArray[np.int64], spectra: Field, summary: Summary, room: Array, angles: Array
+    rows: NDArray[np.int64], spectra: Buffer, summary: Summary, room: Array, angles: Array
 ) -> None:
     """Of travel, anticlockwise from east."""
     for place, row in enumerate(rows):
@@ -45,7 +45,9 @@ def automatic_normals(
     gentle = np.flatnonzero(change < _SLOPING)
     rows, waves = batch.rows[gentle], np.empty(gentle.size)
     in_threads(
-        lambda piece: _mean_angles(rows[piece], batch.incoming, summary, moments_room(summary), waves[piece]),
+        lambda piece: _mean_angles(
+            rows[piece], batch.incoming, summary, moments_scratch(summary), waves[piece]
+        ),
         pieces(gentle.size, threads),
         threads,
     )

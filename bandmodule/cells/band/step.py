@@ -14,13 +14,18 @@ from numpy.typing import NDArray
 from bandmodule.cells.band.kernel import Edges, add_edges, dissipate, make_edges, scatter
 from bandmodule.cells.band.normals import automatic_normals
 from bandmodule.cells.band.segments import LEAVING, Segments, cut, make_segments, to_host, to_table
-from bandmodule.cells.batch import Batch, Exchange, empty_exchange
+from bandmodule.cells.batch import FILL, Batch, Exchange, admit, empty_exchange
 from bandmodule.cells.bins import Bins
-from bandmodule.cells.checks import FILL, admit
-from bandmodule.cells.directions import Directions, make_directions, prefetch_group, read_group, write_group
+from bandmodule.cells.directions import (
+    DirectionOrder,
+    make_directions,
+    prefetch_group,
+    read_group,
+    write_group,
+)
 from bandmodule.cells.geometry import Gradient, size_along
 from bandmodule.cells.grid import Grid
-from bandmodule.cells.moments import DENSITY, Field, Summary, frequency_spectra, moments_room, summarise
+from bandmodule.cells.moments import DENSITY, Buffer, Summary, frequency_spectra, moments_scratch, summarise
 from bandmodule.physics.band_kernels import BandKernels, blend, choose_cell, make_band_kernels, prepare_ladder
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
@@ -52,7 +57,7 @@ def impossible_bands(fields: Mapping[str, NDArray[Any]]) -> NDArray[np.bool_]:
 
 
 def waves_across(
-    spectra: Field, rows: NDArray[np.int64], weights: Array, cosines: Array, width: Array
+    spectra: Buffer, rows: NDArray[np.int64], weights: Array, cosines: Array, width: Array
 ) -> Waves:
     """The waves that enter bands of this ``width``, given each column's ``cosines`` to their normals."""
     density = np.nan_to_num(frequency_spectra(spectra, rows, weights), posinf=0.0)
@@ -111,7 +116,7 @@ class Bands:
 
         def work(piece: slice) -> None:
             shapes = (count,), (count,), (count,), (n, 2), (n, LEAVING)
-            room = _Work(rates.room(), moments_room(summary), *(zero_lanes(*shape) for shape in shapes))
+            room = _Work(rates.room(), moments_scratch(summary), *(zero_lanes(*shape) for shape in shapes))
             _pass_bands(
                 order[piece],
                 batch,
@@ -137,7 +142,7 @@ def _pass_bands(
     batch: Batch,
     rates: Rates,
     normals: Array,
-    directions: Directions,
+    directions: DirectionOrder,
     energy_weights: Array,
     kernels: BandKernels,
     edges: Edges,

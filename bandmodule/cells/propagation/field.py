@@ -23,20 +23,25 @@ from bandmodule.cells.buffers import carried_bytes
 from bandmodule.cells.directions import make_directions
 from bandmodule.cells.grid import Grid, refuse_degrees
 from bandmodule.cells.moments import Summary
+from bandmodule.cells.propagation.bathymetry import Bathymetry, CourantNumbers
 from bandmodule.cells.propagation.boundary import Boundary
-from bandmodule.cells.propagation.conditions import DISSIPATED, MOMENTUM_X, MOMENTUM_Y, TALLY, Conditions
+from bandmodule.cells.propagation.coefficients import (
+    DISSIPATED,
+    MOMENTUM_X,
+    MOMENTUM_Y,
+    TALLY,
+    LocalCoefficients,
+)
 from bandmodule.cells.propagation.directions import make_direction_vectors
 from bandmodule.cells.propagation.explicit.scheme import Explicit
 from bandmodule.cells.propagation.faces import ABSORBING, CARRYING, UNKNOWN
 from bandmodule.cells.propagation.frames import Arrivals
-from bandmodule.cells.propagation.group import Group, Surroundings
+from bandmodule.cells.propagation.group import FrequencyGroup, RegridContext
 from bandmodule.cells.propagation.implicit.scheme import Implicit
 from bandmodule.cells.propagation.metric import make_metric
 from bandmodule.cells.propagation.patch import Domain, Patch
-from bandmodule.cells.propagation.results import Gathered, Results
-from bandmodule.cells.propagation.saving import frame_shift, gather_waves, group_of
+from bandmodule.cells.propagation.results import Gathered, WavesToHost, frame_shift, gather_waves, group_of
 from bandmodule.cells.propagation.sharing import SPLIT, choose_holders
-from bandmodule.cells.propagation.travel import Bathymetry, Travel
 from bandmodule.cells.spectra import Spectra
 from bandmodule.fields import BUDGET
 from bandmodule.physics.choices import PropagationChoices
@@ -86,7 +91,7 @@ class Propagation:
         self._schemes: tuple[Explicit, Implicit] = Explicit(vectors), Implicit(vectors)
         self._scheme: Explicit | Implicit = self._schemes[0]
         self.boundary = Boundary(domain, choices, spectra)
-        self._results = Results(domain, self._directions, fields, spectra, summary, threads)
+        self._results = WavesToHost(domain, self._directions, fields, spectra, summary, threads)
         self._lock = threading.Lock()
         self._whole_patches: dict[int, Patch] = {}  # by holder
         self._shift = metric.rotation / self._directions.step
@@ -97,7 +102,7 @@ class Propagation:
     def _start_calm(self) -> None:
         nowhere = self._make_patch(SPLIT, np.zeros(self._domain.grid.size))
         energies = self._medium.energy_weights * self._directions.step
-        self._groups = [Group(self._domain, nowhere, energy) for energy in energies]
+        self._groups = [FrequencyGroup(self._domain, nowhere, energy) for energy in energies]
         self._totals, self._holders = np.zeros(3), np.full(len(energies), SPLIT)
 
     def _set_bathymetry(self, kinds: NDArray[np.uint8], depth: Array | None) -> None:
@@ -116,11 +121,11 @@ class Propagation:
         patch.plan = self._scheme.plan(patch)
         return patch
 
-    def _surroundings(self, index: int, changed: bool) -> Surroundings:
+    def _regrid_context(self, index: int, changed: bool) -> RegridContext:
         holder = int(self._holders[index])
         changed |= holder != self._groups[index].patch.holder
         is_split = holder == SPLIT and self._domain.ranks.size > 1
-        return Surroundings(self._bathymetry, changed, is_split, partial(self._make_patch, holder))
+        return RegridContext(self._bathymetry, changed, is_split, partial(self._make_patch, holder))
 
     def _arrivals(self, cells: Cells) -> Arrivals:
         return Arrivals(self._spectra, self._domain.partition, cells, self._directions, self._shift)
@@ -138,11 +143,13 @@ class Propagation:
             added = np.append(added, cells)
         return added, densities[: added.size]
 
-    def _each_group(self, work: Callable[[int], Result], trips: list[Travel] | None = None) -> list[Result]:
-        """In the order of the groups, which all ranks must keep. Threads start the longest trips first."""
+    def _each_group(
+        self, work: Callable[[int], Result], courants: list[CourantNumbers] | None = None
+    ) -> list[Result]:
+        """In the order of the groups, which all ranks must keep. Threads start the longest courants first."""
         order = list(range(len(self._groups)))
-        if trips and self._threads > 1:
-            order.sort(key=lambda index: -trips[index].crossings * len(self._groups[index].waves))
+        if courants and self._threads > 1:
+            order.sort(key=lambda index: -courants[index].crossings * len(self._groups[index].waves))
         results = dict(zip(order, in_threads(work, order, self._threads), strict=True))
         return [results[index] for index in sorted(results)]
 
@@ -172,9 +179,9 @@ class Propagation:
             self._set_bathymetry(kinds, depth)
         icy = int(partition.ranks.sum(np.count_nonzero((own_kinds == CARRYING) & (ice.concentration > 0))))
         try:
-            with partition.ranks.together():
-                trips = self._each_group(lambda index: self._bathymetry.travel(index, seconds))
-                fastest = max(trips, key=lambda trip: trip.crossings)
+            with partition.ranks.raise_on_all():
+                courants = self._each_group(lambda index: self._bathymetry.courant_numbers(index, seconds))
+                fastest = max(courants, key=lambda courant: courant.crossings)
                 implicit = self._is_implicit(fastest.crossings)
                 refuse_degrees(self._domain.grid, fastest.speed.max() * seconds, coarsest=2.0)
                 self._schemes[implicit].reach(fastest)
@@ -196,17 +203,21 @@ class Propagation:
             return on_mesh or crossings > _MOST_CROSSINGS
         return on_mesh if scheme is None else scheme == "implicit"
 
-    def _follow(self, arrivals: Arrivals, trips: list[Travel], frozen: Cells, changed: bool) -> list[Array]:
+    def _follow(
+        self, arrivals: Arrivals, courants: list[CourantNumbers], frozen: Cells, changed: bool
+    ) -> list[Array]:
         """Move the patches; returns the energy (J) of each cell that starts and that stops carrying waves."""
 
         def follow(index: int) -> tuple[Array, Array]:
-            group, around = self._groups[index], self._surroundings(index, changed)
+            group, around = self._groups[index], self._regrid_context(index, changed)
             added, densities = self._starting_waves(frozen, index)
             inlets = arrivals.with_energy(self.boundary.inlets, index)
-            released = group.follow(around, self._scheme.reach(trips[index]), inlets, added, densities)
+            released = group.follow(around, self._scheme.reach(courants[index]), inlets, added, densities)
             return group.held(densities, np.arange(added.size), added), released
 
-        return [np.concatenate(energies) for energies in zip(*self._each_group(follow, trips), strict=True)]
+        return [
+            np.concatenate(energies) for energies in zip(*self._each_group(follow, courants), strict=True)
+        ]
 
     def _gather(self) -> Gathered:
         gathered = self._results.begin(self._groups, self._carrying)
@@ -236,13 +247,13 @@ class Propagation:
         return imposed
 
     def _carry(
-        self, imposed: Array, rates: tuple[Rates, Cells], trip: Travel, index: int
+        self, imposed: Array, rates: tuple[Rates, Cells], courant: CourantNumbers, index: int
     ) -> tuple[Array, int]:
         """Step one group; returns the tally of its own rows with their stored energy, and the work."""
         group, bathymetry = self._groups[index], self._bathymetry
         patch, cells = group.patch, group.patch.faces.cells
         ratio, slowness = bathymetry.speeds(cells, index)
-        conditions = Conditions(
+        coefficients = LocalCoefficients(
             rates[0],
             self._shapes,
             index,
@@ -257,19 +268,19 @@ class Propagation:
         if bathymetry.depth is not None:
             imposed[:-1] *= bathymetry.speeds(patch.faces.inlets, index)[0][:, None]
             group.waves *= ratio[:, None]
-        passes = self._scheme.advance(patch, group.waves, imposed, conditions, trip, tally)
+        passes = self._scheme.advance(patch, group.waves, imposed, coefficients, courant, tally)
         if bathymetry.depth is not None:
             group.waves /= ratio[:, None]
         tally[patch.own_rows, TALLY] = group.take_stock()
         return tally[patch.own_rows], (passes + 1) * int(np.count_nonzero(tally[:, TALLY]))
 
-    def _carry_all(self, arrivals: Arrivals, ice: Ice, trips: list[Travel], tally: Array) -> None:
+    def _carry_all(self, arrivals: Arrivals, ice: Ice, courants: list[CourantNumbers], tally: Array) -> None:
         """Add to the ``tally`` of the host's cells. All messages to and from the host's ranks pass before
         and after the groups are stepped, so that ranks with whole groups do not wait for each other."""
         rates, ranks = self._rates(ice), self._domain.ranks
         imposed = self._each_group(partial(self._at_inlets, arrivals))
         results = self._each_group(
-            lambda index: self._carry(imposed[index], rates, trips[index], index), trips
+            lambda index: self._carry(imposed[index], rates, courants[index], index), courants
         )
         tally[:, TALLY] = 0
         for group, (counted, _) in zip(self._groups, results, strict=True):
@@ -282,15 +293,17 @@ class Propagation:
         """Advance the waves, after ``begin``. The result is for the host's ``cells``, which hold ice."""
         domain, metric = self._domain, self._domain.metric
         parts = math.ceil(seconds / _LAW_INTERVAL) if self._medium.dissipation.depends_on_waves else 1
-        trips = [self._bathymetry.travel(index, seconds / parts) for index in range(len(self._groups))]
+        courants = [
+            self._bathymetry.courant_numbers(index, seconds / parts) for index in range(len(self._groups))
+        ]
         frozen = self.boundary.move(self._bathymetry.kinds) if self._changed else np.zeros(0, dtype=np.int64)
         arrivals = self._arrivals(self.boundary.inlets)
         tally = np.zeros((self._carrying.size, TALLY + 1))
-        came, went = self._follow(arrivals, trips, frozen, self._changed)
+        came, went = self._follow(arrivals, courants, frozen, self._changed)
         for part in range(parts):
             if part:
-                self._follow(arrivals, trips, frozen[:0], False)
-            self._carry_all(arrivals, ice, trips, tally)
+                self._follow(arrivals, courants, frozen[:0], False)
+            self._carry_all(arrivals, ice, courants, tally)
         gathered = self._gather()
         self._results.finish(gathered, self._carrying)
 
@@ -327,7 +340,7 @@ class Propagation:
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Take up a ``state()``; if it is refused, nothing has changed."""
         domain = self._domain
-        with domain.ranks.together():
+        with domain.ranks.raise_on_all():
             cells, shift = frame_shift(domain, state, self._medium.frequencies.size)
         holding = np.zeros(domain.partition.cells.size, dtype=np.uint8)
         holding[state["wave_cells"]] = CARRYING
@@ -335,7 +348,7 @@ class Propagation:
         self._whole_patches = {}
         self._start_calm()
         for index, group in enumerate(self._groups):
-            around = self._surroundings(index, True)
+            around = self._regrid_context(index, True)
             group.follow(around, 0, cells[:0], *group_of(cells, state["wave_spectra"], shift, index))
         self._set_bathymetry(np.full(domain.grid.size, UNKNOWN, dtype=np.uint8), None)
         self.boundary.imposed = domain.partition.on_whole_grid(state["open_water"] != 0, False)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.checks import fill, known_spectra
-from bandmodule.cells.directions import Directions, prefetch_group, read_group, write_group
-from bandmodule.cells.moments import DENSITY, EAST, NORTH, Field
+from bandmodule.cells.batch import fill, known_spectra
+from bandmodule.cells.directions import DirectionOrder, prefetch_group, read_group, write_group
+from bandmodule.cells.moments import DENSITY, EAST, NORTH, Buffer
 from bandmodule.cells.propagation.directions import rotate
 from bandmodule.cells.spectra import Spectra
 from bandmodule.runtime.compiling import WIDTH, Array, compiled, jit_without_allocation
@@ -20,7 +20,7 @@ class Arrivals:
     """
 
     def __init__(
-        self, spectra: Spectra, partition: Partition, cells: Cells, directions: Directions, shift: Array
+        self, spectra: Spectra, partition: Partition, cells: Cells, directions: DirectionOrder, shift: Array
     ) -> None:
         self._cells, self._directions, self._shift = cells, directions, shift
         self._spectra, rows = spectra.incoming(partition.place[cells])
@@ -40,7 +40,7 @@ class Arrivals:
 
 
 @compiled
-def _groups_with_energy(spectra: Field, rows: Cells) -> NDArray[np.bool_]:
+def _groups_with_energy(spectra: Buffer, rows: Cells) -> NDArray[np.bool_]:
     found = np.zeros((rows.size, -(-spectra.shape[1] // WIDTH)), dtype=np.bool_)
     for place, row in enumerate(rows):
         for f in range(spectra.shape[1] if row >= 0 else 0):
@@ -53,18 +53,18 @@ def _groups_with_energy(spectra: Field, rows: Cells) -> NDArray[np.bool_]:
 
 @jit_without_allocation
 def _read(
-    spectra: Field,
+    spectra: Buffer,
     rows: Cells,
-    directions: Directions,
+    directions: DirectionOrder,
     shift: Array,
-    room: Array,
+    scratch: Array,
     group: int,
     densities: Array,
 ) -> None:
     for place, row in enumerate(rows):
         if row >= 0:
-            read_group(spectra[row], group, directions, room)
-            rotate(room, -shift[place], densities[place])
+            read_group(spectra[row], group, directions, scratch)
+            rotate(scratch, -shift[place], densities[place])
         else:
             fill(densities[place], 0.0)
 
@@ -73,11 +73,11 @@ def _read(
 def _write(
     densities: Array,
     rows: Cells,
-    directions: Directions,
+    directions: DirectionOrder,
     shift: Array,
-    room: Array,
+    scratch: Array,
     group: int,
-    spectra: Field,
+    spectra: Buffer,
     targets: Cells,
     moments: Array,
 ) -> None:
@@ -87,8 +87,8 @@ def _write(
             prefetch_group(spectra[coming], group)
         turned = densities[row]
         if shift[place] != 0:
-            rotate(turned, shift[place], room)
-            turned = room
+            rotate(turned, shift[place], scratch)
+            turned = scratch
         if targets[place] >= 0:
             write_group(turned, group, directions, spectra[targets[place]])
         whole = east = north = zero()
@@ -100,21 +100,21 @@ def _write(
         put(moments[place], NORTH, north * directions.step)
 
 
-def give_out(
+def write_output(
     densities: Array,
     rows: Cells,
-    directions: Directions,
+    directions: DirectionOrder,
     shift: Array,
     group: int,
-    spectra: Field,
+    spectra: Buffer,
     targets: Cells,
 ) -> Array:
     """Turn these ``rows`` back by their ``shift``, and return their moments as [row, moment, lane].
 
     A row whose target is not negative is also written to that row of ``spectra``, as this ``group``.
     """
-    moments, room = zero_lanes(rows.size, 3), zero_lanes(directions.vectors.size)
-    _write(densities, rows, directions, shift, room, group, spectra, targets, moments)
+    moments, scratch = zero_lanes(rows.size, 3), zero_lanes(directions.vectors.size)
+    _write(densities, rows, directions, shift, scratch, group, spectra, targets, moments)
     return moments
 
 

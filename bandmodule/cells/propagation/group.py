@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bandmodule.cells.propagation.bathymetry import Bathymetry
 from bandmodule.cells.propagation.faces import CARRYING, IMPOSED
 from bandmodule.cells.propagation.patch import EVERYWHERE, Domain, Patch, distances_from
-from bandmodule.cells.propagation.travel import Bathymetry
 from bandmodule.runtime.compiling import WIDTH, Array, compiled, jit_without_allocation
 from bandmodule.runtime.lanes import get, total, zero, zero_lanes
-from bandmodule.runtime.partition import Cells, Route
+from bandmodule.runtime.partition import Cells, ExchangePattern
 
 _MARGIN = 1.0  # of the reach; so far may the waves spread before the patch is made anew
 _NEARLY_ALL = 0.6  # a patch with this share of the cells that carry waves takes all, and never grows
@@ -21,7 +21,7 @@ _NEAR_WAVES = 4  # cells, for a scheme whose reach has no limit
 _SHRUNK, _UNBALANCED = 3.0, 1.1
 
 
-class Surroundings(NamedTuple):
+class RegridContext(NamedTuple):
     """What a group finds at the start of a step."""
 
     bathymetry: Bathymetry
@@ -51,7 +51,7 @@ def _copy_rows(source: Array, source_rows: Cells, target: Array, target_rows: Ce
             into[index] = values[index]
 
 
-class Group:
+class FrequencyGroup:
     """``waves`` is [row of the patch, direction, lane], in m² s/rad and in each cell's frame."""
 
     def __init__(self, domain: Domain, patch: Patch, energy: Array) -> None:
@@ -78,7 +78,7 @@ class Group:
             return False
         return bool(not unsafe and reach <= self._reach and count * _SHRUNK >= self._count)
 
-    def _new_patch(self, sources: Cells, reach: int, around: Surroundings) -> Patch:
+    def _new_patch(self, sources: Cells, reach: int, around: RegridContext) -> Patch:
         domain, carrying = self._domain, around.bathymetry.kinds == CARRYING
         margin = int(_MARGIN * reach)
         distance = distances_from(
@@ -99,11 +99,11 @@ class Group:
         ranks = self._domain.ranks
         stays = patch.owner[cells] == ranks.rank
         _copy_rows(densities, rows[stays], waves, patch.rows_of(cells[stays]))
-        route = Route(ranks, cells[~stays], patch.owner[cells[~stays]])
+        route = ExchangePattern(ranks, cells[~stays], patch.owner[cells[~stays]])
         waves[patch.rows_of(route.asked)] = route.send(densities[rows[~stays]])
 
     def follow(
-        self, around: Surroundings, reach: int, inlets: Cells, added: Cells, densities: Array
+        self, around: RegridContext, reach: int, inlets: Cells, added: Cells, densities: Array
     ) -> Array:
         """Make the patch hold all that a step can reach, and put ``densities`` in the cells ``added``.
 
@@ -128,7 +128,7 @@ class Group:
             self.take_stock()
         return released
 
-    def to_give_out(self) -> tuple[Cells, Cells]:
+    def cells_to_output(self) -> tuple[Cells, Cells]:
         """This rank's cells that hold waves or did when this was last called, and their rows."""
         energetic = self._held > 0
         changed, self._shown = energetic | self._shown, energetic

@@ -16,10 +16,51 @@ from bandmodule.cells.geometry import Vectors
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.propagation.faces import CARRYING, make_faces
 from bandmodule.cells.propagation.metric import Metric
-from bandmodule.cells.propagation.ordering import along_curve, working_order
 from bandmodule.cells.propagation.sharing import SPLIT
 from bandmodule.runtime.compiling import Array, compiled
-from bandmodule.runtime.partition import Cells, Partition, Ranks, Route
+from bandmodule.runtime.partition import Cells, ExchangePattern, Partition, Ranks
+
+_STRIP = 16  # columns; the few lines of a strip that are being worked on fit in the cache
+_LEVELS = 20
+
+
+@compiled
+def _hilbert_distances(columns: NDArray[np.int64], rows: NDArray[np.int64], levels: int) -> NDArray[np.int64]:
+    """How far along Hilbert's (1891) curve through a square of 2^levels each point lies."""
+    distances = np.zeros(columns.size, dtype=np.int64)
+    for point in range(columns.size):
+        x, y = columns[point], rows[point]
+        for level in range(levels - 1, -1, -1):
+            right, up, side = x >> level & 1, y >> level & 1, 1 << level
+            distances[point] += side * side * (3 * right ^ up)
+            x, y = x & side - 1, y & side - 1
+            if not up:  # the lower quadrants hold the curve turned and mirrored
+                x, y = (side - 1 - y, side - 1 - x) if right else (y, x)
+    return distances
+
+
+def along_curve(grid: Grid) -> NDArray[np.int64]:
+    """The cells along a space-filling curve, any stretch of which is a compact region."""
+    if grid.mesh is None:
+        rows, columns = np.indices(grid.shape).reshape(2, -1)
+        return np.argsort(_hilbert_distances(columns, rows, int(max(grid.shape) - 1).bit_length()))
+    places, half = np.nan_to_num(grid.x + 1j * grid.y), np.zeros(grid.size, dtype=bool)
+    if grid.longitude is not None and grid.latitude is not None:  # each hemisphere as seen from its pole
+        places = np.nan_to_num((90 - abs(grid.latitude)) * np.exp(1j * np.radians(grid.longitude)))
+        half = grid.latitude > 0
+    x, y = places.real - places.real.min(), places.imag - places.imag.min()
+    scale = (2**_LEVELS - 1) / max(x.max(), y.max(), 1e-300)
+    return np.lexsort(
+        (_hilbert_distances((scale * x).astype(np.int64), (scale * y).astype(np.int64), _LEVELS), half)
+    )
+
+
+def working_order(grid: Grid) -> NDArray[np.int64]:
+    """The order in which cells are stepped: row by row in narrow strips, or on a mesh along the curve."""
+    if grid.mesh is not None:
+        return along_curve(grid)
+    return np.argsort(np.arange(grid.size) % grid.shape[1] // _STRIP, kind="stable")
+
 
 FAR = np.iinfo(np.int32).max
 EVERYWHERE = FAR // 4  # a reach that no grid exceeds
@@ -67,9 +108,9 @@ class Domain:
         owner[cells] = (done - work[cells] / 2) * self.ranks.size / done[-1:].sum(initial=1e-9)
         return owner
 
-    def to_hosts(self, cells: Cells) -> Route:
+    def to_hosts(self, cells: Cells) -> ExchangePattern:
         """Between this rank and those on which the host keeps these cells."""
-        return Route(self.ranks, cells, self.partition.owner[cells])
+        return ExchangePattern(self.ranks, cells, self.partition.owner[cells])
 
 
 class Patch:
@@ -96,7 +137,7 @@ class Patch:
         self.own_rows, self.halo_rows = np.flatnonzero(self.layer == 0), np.flatnonzero(self.layer)
         self.own_cells, self.has_halo = cells[self.own_rows], ranks.size > 1
         self._by_cell = np.argsort(cells)
-        self._halo = Route(ranks, cells[self.halo_rows], owner[cells[self.halo_rows]])
+        self._halo = ExchangePattern(ranks, cells[self.halo_rows], owner[cells[self.halo_rows]])
         self._rows_for_halos = self.rows_of(self._halo.asked)
         self.inlets, self.results = domain.to_hosts(self.faces.inlets), domain.to_hosts(self.own_cells)
 

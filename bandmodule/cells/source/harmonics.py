@@ -29,8 +29,8 @@ def make_harmonics(directions: int) -> Harmonics:
     angles = 2 * np.pi * (np.outer(index, index) % directions) / directions
     spare = (0, -index.size % _BLOCK)
     phases = np.pad(np.stack([np.cos(angles), np.sin(angles)], axis=-1), [spare, spare, (0, 0)])
-    room = (zero_lanes(len(phases), 2) for _ in range(2))
-    return Harmonics(phases, both_ways(directions) / directions, *room)
+    scratch = (zero_lanes(len(phases), 2) for _ in range(2))
+    return Harmonics(phases, both_ways(directions) / directions, *scratch)
 
 
 @inlined

@@ -5,6 +5,11 @@
 the transport equation without advection (Meylan and Masson 2006). The operator is circulant, so each Fourier
 harmonic of direction decays at its own rate and the step is exact for any length of time. Only the first
 harmonic carries momentum; the stress is the mean over the step of -ρ g ∬ (dE/dt) (cos θ, sin θ) / c_phase.
+
+The source term itself, for a wave model that integrates it in time together with its other terms.
+
+S(θ) = c_group [Σ p(θ - θ') E(θ') - (σ + α) E(θ)], and its diagonal is ∂S(θ)/∂E(θ). The diagonal is never
+positive, is the same for every direction, and leaves out the scattering that stays within a bin.
 """
 
 from typing import NamedTuple
@@ -12,24 +17,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.batch import Batch, Exchange, empty_exchange
+from bandmodule.cells.batch import Batch, Exchange, admit, empty_exchange
 from bandmodule.cells.bins import Bins
-from bandmodule.cells.checks import admit
-from bandmodule.cells.directions import Directions, make_directions, prefetch_group, read_group, write_group
-from bandmodule.cells.moments import DENSITY, Summary, frequency_spectra, moments_room, summarise
+from bandmodule.cells.directions import (
+    DirectionOrder,
+    make_directions,
+    prefetch_group,
+    read_group,
+    write_group,
+)
+from bandmodule.cells.moments import DENSITY, Buffer, Summary, frequency_spectra, moments_scratch, summarise
 from bandmodule.cells.source.harmonics import Harmonics, add_back, analyse, make_harmonics, multiply
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.rates import Rates, in_cell, look_up, loss_rate, scattering_rate, scattering_shape
-from bandmodule.runtime.compiling import Array, jit_without_allocation
-from bandmodule.runtime.lanes import exponential, get, total, zero, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, jit_without_allocation
+from bandmodule.runtime.lanes import exponential, get, total, unpack, zero, zero_lanes
 from bandmodule.runtime.threads import in_threads, pieces
 
 _TYPICAL_SPEED = 8.0  # m/s, the group speed of 10 s waves; it only tells the flags how far waves go
 
 
-class Work(NamedTuple):
+class SourceArrays(NamedTuple):
     """Room for one thread."""
 
     found: Array
@@ -39,12 +49,14 @@ class Work(NamedTuple):
     harmonics: Harmonics
 
 
-def make_work(rates: Rates, directions: int, summary: Summary) -> Work:
-    room = zero_lanes(directions // 2 + 1), zero_lanes(directions)
-    return Work(rates.room(edges=False), moments_room(summary), *room, make_harmonics(directions))
+def make_work(rates: Rates, directions: int, summary: Summary) -> SourceArrays:
+    scratch = zero_lanes(directions // 2 + 1), zero_lanes(directions)
+    return SourceArrays(
+        rates.room(edges=False), moments_scratch(summary), *scratch, make_harmonics(directions)
+    )
 
 
-class Source:
+class SourceStep:
     """The source step."""
 
     def __init__(self, medium: Medium, bins: Bins, summary: Summary, threads: int) -> None:
@@ -64,10 +76,17 @@ class Source:
         exchange.path[:] = _TYPICAL_SPEED * seconds
 
         def work(piece: slice) -> None:
-            room = make_work(rates, self._directions.vectors.size, summary)
+            scratch = make_work(rates, self._directions.vectors.size, summary)
             medium_parts = rates, self._shapes, medium.energy_weights
             _evolve(
-                order[piece], batch, *medium_parts, float(seconds), self._directions, room, summary, exchange
+                order[piece],
+                batch,
+                *medium_parts,
+                float(seconds),
+                self._directions,
+                scratch,
+                summary,
+                exchange,
             )
 
         in_threads(work, pieces(count, self._threads), self._threads)
@@ -82,8 +101,8 @@ def _evolve(
     shapes: Array,
     energy_weights: Array,
     seconds: float,
-    directions: Directions,
-    work: Work,
+    directions: DirectionOrder,
+    work: SourceArrays,
     summary: Summary,
     exchange: Exchange,
 ) -> None:
@@ -119,3 +138,67 @@ def _evolve(
         exchange.stress[index] = complex(total(along), total(across)) * directions.vectors[0] * per_second
         exchange.dissipation[index] = total(dissipated) * per_second
         summarise(batch.outgoing[row], summary, batch.cells[index], work.moments)
+
+
+class SourceTerm:
+    """Fills ``term`` [cell, frequency, column] and ``diagonal`` [cell, frequency] for cells with ice."""
+
+    def __init__(self, medium: Medium, bins: Bins, summary: Summary, term: Buffer, diagonal: Buffer) -> None:
+        self._medium, self._summary, self._outputs = medium, summary, (term, diagonal)
+        self._directions, self._shapes = make_directions(bins), medium.harmonic_shapes(bins.columns.size)
+
+    def fill(
+        self,
+        cells: NDArray[np.int64],
+        spectra: Buffer,
+        rows: NDArray[np.int64],
+        ice: Ice,
+        density: Array,
+        threads: int,
+    ) -> None:
+        """The waves of ``cells`` are in these ``rows`` of ``spectra``, and their E(f) is ``density``."""
+        rates = self._medium.rates(ice, lambda _: Waves(density))
+        indices, directions = np.arange(cells.size), self._directions
+
+        def work(piece: slice) -> None:
+            scratch = make_work(rates, directions.vectors.size, self._summary)
+            _fill(
+                indices[piece], cells, spectra, rows, rates, self._shapes, directions, scratch, *self._outputs
+            )
+
+        in_threads(work, pieces(cells.size, threads), threads)
+
+
+@jit_without_allocation
+def _fill(
+    chosen: NDArray[np.int64],
+    cells: NDArray[np.int64],
+    spectra: Buffer,
+    rows: NDArray[np.int64],
+    rates: Rates,
+    shapes: Array,
+    directions: DirectionOrder,
+    work: SourceArrays,
+    term: Buffer,
+    diagonal: Buffer,
+) -> None:
+    harmonics = work.harmonics
+    for index in chosen:
+        for group in range(shapes.shape[1]):
+            look_up(rates, index, group, work.found)
+            scattering_shape(rates, shapes, index, group, work.decay)
+            backwards = -1.0 * in_cell(rates.group_speed, index, group)
+            scattering, loss = (
+                backwards * scattering_rate(work.found),
+                backwards * loss_rate(rates, index, group),
+            )
+            read_group(spectra[rows[index]], group, directions, work.density)
+            analyse(harmonics, work.density)
+            leaving = zero()  # the mean of the harmonics' rates is the diagonal of a circulant matrix
+            for m in range(harmonics.scale.size):
+                multiply(harmonics, m, get(work.decay, m))
+                leaving += harmonics.scale[m] * get(work.decay, m)
+            add_back(harmonics, loss, scattering, work.density)
+            write_group(work.density, group, directions, term[cells[index]], -np.inf)
+            for lane, value in enumerate(unpack(scattering * leaving + loss)):
+                diagonal[cells[index], min(WIDTH * group + lane, diagonal.shape[1] - 1)] = value

@@ -15,8 +15,7 @@ from bandmodule.io.datasets import VERSIONS
 from bandmodule.io.grids.layout import Layout
 from bandmodule.io.ice.fields import DETAILS
 from bandmodule.io.ice.fill import has_status, settle_fill, with_coded_land
-from bandmodule.io.ice.floe_sizes import FLOE_SIZE_KINDS, floe_size_kind
-from bandmodule.io.ice.histograms import Classes, classes_of
+from bandmodule.io.ice.floe_sizes import FLOE_SIZE_KINDS, Classes, classes_of, floe_size_kind
 from bandmodule.io.ice.names import CATEGORY_THICKNESS_KINDS, option, thickness_kind
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.survey import Survey, opened

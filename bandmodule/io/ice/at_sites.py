@@ -13,8 +13,8 @@ from bandmodule.cells.band.normals import is_sloping
 from bandmodule.cells.geometry import Floats, Gradient, size_along
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.calendars import date_text
+from bandmodule.io.grids.interpolation import cell_places, cells_at
 from bandmodule.io.grids.layout import has_sizes
-from bandmodule.io.grids.matching import cell_places, cells_at
 from bandmodule.io.ice.fields import DETAILS
 from bandmodule.io.ice.names import option
 from bandmodule.io.ice.options import TOTALS

@@ -10,8 +10,7 @@ from bandmodule.errors import InputError
 from bandmodule.io.geotiff import lone_band
 from bandmodule.io.grids.coordinates import space_dimensions
 from bandmodule.io.grids.layout import Layout, find_layout, read_layout, with_land
-from bandmodule.io.ice.floe_sizes import by_description
-from bandmodule.io.ice.histograms import find_histogram
+from bandmodule.io.ice.floe_sizes import by_description, find_histogram
 from bandmodule.io.ice.names import (
     CATEGORY_AREAS,
     CATEGORY_THICKNESS_KINDS,

@@ -22,8 +22,7 @@ from bandmodule.io.ice.assumptions import (
 )
 from bandmodule.io.ice.fields import IceFields, blend, combine, total_of_categories
 from bandmodule.io.ice.fill import pole_hole
-from bandmodule.io.ice.floe_sizes import largest_diameter
-from bandmodule.io.ice.histograms import area_shares, classes_of
+from bandmodule.io.ice.floe_sizes import area_shares, classes_of, largest_diameter
 from bandmodule.io.ice.names import option
 from bandmodule.io.ice.options import TOTALS, IceOptions
 from bandmodule.io.ice.survey import StoredRecord, opened, survey

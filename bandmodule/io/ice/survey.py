@@ -11,9 +11,9 @@ import numpy as np
 from bandmodule.errors import InputError
 from bandmodule.io.datasets import open_variables
 from bandmodule.io.grids.coordinates import fingerprint
+from bandmodule.io.grids.interpolation import same_grid
 from bandmodule.io.grids.land import is_mask
 from bandmodule.io.grids.layout import Layout
-from bandmodule.io.grids.matching import same_grid
 from bandmodule.io.ice.fields import DETAILS
 from bandmodule.io.ice.floe_sizes import warn_of_unread_sizes
 from bandmodule.io.ice.names import option

@@ -39,7 +39,7 @@ class Declared(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class FilePlan:
     """What a file will hold."""
 
     path: Path
@@ -97,7 +97,7 @@ class RecordFile:
         How many records to keep of the file that is already there.
     """
 
-    def __init__(self, contents: Contents, savable: bool, kept: int = 0) -> None:
+    def __init__(self, contents: FilePlan, savable: bool, kept: int = 0) -> None:
         self._contents, self._path, self._times = contents, contents.path, contents.times
         self._hidden = ExitStack()  # closing it moves a new file to the path
         self._open = ExitStack()  # closes the file

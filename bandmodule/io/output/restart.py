@@ -25,7 +25,7 @@ from bandmodule.io.calendars import Clock, calendar_named
 from bandmodule.physics.ice import IceForm
 from bandmodule.runtime.files import PathLike, replacing
 from bandmodule.runtime.netcdf import create_netcdf, open_netcdf
-from bandmodule.runtime.partition import Cells, Partition, Ranks, Route
+from bandmodule.runtime.partition import Cells, ExchangePattern, Partition, Ranks
 from bandmodule.version import __version__
 
 FORMAT_VERSION = 3
@@ -121,7 +121,7 @@ def _blocks(rows: Cells, count: int, row_shape: tuple[int, ...]) -> Iterator[tup
 
 @contextmanager
 def _writing(path: PathLike, ranks: Ranks) -> Iterator[None]:
-    with ranks.together():
+    with ranks.raise_on_all():
         try:
             yield
         except (OSError, RuntimeError) as error:
@@ -169,7 +169,7 @@ def write_restart(
             with _writing(path, ranks):
                 variable = _create(group, name, (count, *values.shape[1:]), values.dtype) if first else None
             for start, end, places in _blocks(rows, count, values.shape[1:]):
-                route = Route(ranks, rows[places], np.zeros(places.size, dtype=int))
+                route = ExchangePattern(ranks, rows[places], np.zeros(places.size, dtype=int))
                 arrived = route.send(values[places])
                 with _writing(path, ranks):
                     if variable is not None:

@@ -13,8 +13,8 @@ from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.datasets import open_variables
 from bandmodule.io.grids.coordinates import fingerprint
+from bandmodule.io.grids.interpolation import same_grid
 from bandmodule.io.grids.layout import Layout, find_layout
-from bandmodule.io.grids.matching import same_grid
 from bandmodule.io.timeline import Timeline, make_timeline
 from bandmodule.io.times import Record, find_records
 from bandmodule.io.variables import (
@@ -38,7 +38,7 @@ from bandmodule.io.waves.parameter_values import WaveOptions, read_parameter, tu
 
 QUANTITIES = ("height", "period", "direction", "spread")
 
-Key = tuple[str, str]  # a wave system, and one of QUANTITIES
+SystemQuantity = tuple[str, str]  # a wave system, and one of QUANTITIES
 _Part = tuple[Variable, Meaning, dict[str, int]]  # as `parts_of` gives it
 
 
@@ -51,9 +51,9 @@ class _Source(NamedTuple):
     record: Record
 
 
-def _find(variables: Sequence[Variable], options: WaveOptions) -> dict[Key, _Part]:
+def _find(variables: Sequence[Variable], options: WaveOptions) -> dict[SystemQuantity, _Part]:
     """The preferred variable of each quantity that a file has."""
-    found: dict[Key, _Part] = {}
+    found: dict[SystemQuantity, _Part] = {}
     known = [(each, *part) for each in variables for part in parts_of(each)]
     for each, meaning, place in sorted(known, key=lambda part: part[1].preference):
         if meaning.system != TOTAL or meaning.quantity not in options.variables:
@@ -73,12 +73,12 @@ def _find(variables: Sequence[Variable], options: WaveOptions) -> dict[Key, _Par
     return found
 
 
-def _is_complete(system: str, keys: Sequence[Key], options: WaveOptions) -> bool:
+def _is_complete(system: str, keys: Sequence[SystemQuantity], options: WaveOptions) -> bool:
     needed = QUANTITIES[: 3 if options.waves_direction is None else 2]
     return all((system, quantity) in keys for quantity in needed)
 
 
-def _choose(keys: Sequence[Key], options: WaveOptions) -> list[Key]:
+def _choose(keys: Sequence[SystemQuantity], options: WaveOptions) -> list[SystemQuantity]:
     """The quantities to read: those of each system that has enough of them, and the whole sea's height."""
     wanted = options.waves_partitions and not options.variables and options.waves_direction is None
     swells = [each for each in SWELLS if _is_complete(each, keys, options)] or [SWELL]
@@ -96,7 +96,7 @@ def _choose(keys: Sequence[Key], options: WaveOptions) -> list[Key]:
 
 
 def _warn_of_unread_partitions(
-    found: Mapping[Key, Sequence[_Source]], chosen: Sequence[Key], options: WaveOptions
+    found: Mapping[SystemQuantity, Sequence[_Source]], chosen: Sequence[SystemQuantity], options: WaveOptions
 ) -> None:
     """A partition's height alone is a usual summary. With a period or direction it was meant to be read."""
     if not options.waves_partitions or options.variables or options.waves_direction is not None:
@@ -113,7 +113,7 @@ def _warn_of_unread_partitions(
             warnings.warn(text, BandmoduleWarning, stacklevel=2)
 
 
-def _refuse_as_incomplete(keys: Sequence[Key], path: Path, options: WaveOptions) -> InputError:
+def _refuse_as_incomplete(keys: Sequence[SystemQuantity], path: Path, options: WaveOptions) -> InputError:
     lacking = next(quantity for quantity in QUANTITIES if (TOTAL, quantity) not in keys)
     with open_variables(path) as variables:
         if lacking in options.variables:
@@ -146,11 +146,11 @@ def _with_heights(records: list[Record], height: _Part, layout: Layout, options:
 
 def _survey(
     files: Sequence[Path], options: WaveOptions
-) -> tuple[Layout | None, dict[Key, list[_Source]], list[str]]:
+) -> tuple[Layout | None, dict[SystemQuantity, list[_Source]], list[str]]:
     """The files' one grid, the records of every quantity that they hold, and all their fields of waves."""
     layout, checked = None, set()
     names: dict[str, None] = {}
-    sources: dict[Key, list[_Source]] = {}
+    sources: dict[SystemQuantity, list[_Source]] = {}
     for path in files:
         with open_variables(path) as variables:
             found = _find(variables, options)
@@ -202,7 +202,7 @@ class WaveSeries:
     layout: Layout
     at_nodes: bool  # the values lie on the nodes of a mesh, not on its faces
     options: WaveOptions
-    sources: Mapping[Key, Sequence[_Source]]  # of each quantity, in order of time
+    sources: Mapping[SystemQuantity, Sequence[_Source]]  # of each quantity, in order of time
     timeline: Timeline | None
     turn: Floats | None  # see `turn_to_true_north`
     unused: Sequence[str]  # the files' other fields of waves
@@ -231,7 +231,7 @@ class WaveSeries:
     def files_of_records(self) -> list[set[Path]]:
         return [{each.path for each in record} for record in zip(*self.sources.values(), strict=True)]
 
-    def read(self, number: int, box: Sequence[slice]) -> dict[Key, Floats]:
+    def read(self, number: int, box: Sequence[slice]) -> dict[SystemQuantity, Floats]:
         """One record inside a box of the grid, flat, in metres, peak seconds and degrees coming from."""
         values = {}
         for path in dict.fromkeys(each[number].path for each in self.sources.values()):

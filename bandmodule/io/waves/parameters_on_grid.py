@@ -18,11 +18,10 @@ from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import USUAL_SPREAD
-from bandmodule.io.grids.interpolation import Stencil, single_points, stencil_of
-from bandmodule.io.grids.matching import cell_places, nearest
+from bandmodule.io.grids.interpolation import Stencil, cell_places, nearest, single_points, stencil_of
 from bandmodule.io.timeline import records_at
 from bandmodule.io.waves.idealised import WaveSystems, jonswap_spectra, peak_is_outside
-from bandmodule.io.waves.parameter_files import QUANTITIES, Key, WaveSeries
+from bandmodule.io.waves.parameter_files import QUANTITIES, SystemQuantity, WaveSeries
 from bandmodule.io.waves.parameter_names import SWELLS, TOTAL, WIND_SEA
 from bandmodule.io.waves.snapshot import Snapshot
 
@@ -41,7 +40,7 @@ class _State(NamedTuple):
     systems: WaveSystems
 
 
-def _state(values: Mapping[Key, Floats], series: WaveSeries) -> _State:
+def _state(values: Mapping[SystemQuantity, Floats], series: WaveSeries) -> _State:
     """A record as it was read, with the usual spreads and the user's own values filled in."""
     absent = np.full_like(next(iter(values.values())), np.nan)
     given = {"direction": series.options.waves_direction, "spread": series.options.waves_spread}

@@ -16,16 +16,16 @@ from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.calendars import calendar_of
+from bandmodule.io.grids.interpolation import cell_places, same_grid
 from bandmodule.io.grids.layout import from_positions, graticule
-from bandmodule.io.grids.matching import cell_places, same_grid
 from bandmodule.io.timeline import Span, Timeline, make_timeline
 from bandmodule.io.waves.axes import bins_of
 from bandmodule.io.waves.sites import site_places, site_times
-from bandmodule.io.waves.spectra.reading import Spectra
+from bandmodule.io.waves.spectra.reading import OpenedSpectra
 
 _MOST_OPEN = 64  # files; a pattern may name more than a process is allowed to open
 
-Opener = Callable[[Path], AbstractContextManager[Spectra]]
+Opener = Callable[[Path], AbstractContextManager[OpenedSpectra]]
 
 
 def _site_dims(efth: xr.DataArray) -> list:
@@ -63,10 +63,10 @@ class _OpenFiles:
 
     def __init__(self, opener: Opener) -> None:
         self._opener = opener
-        self._open: dict[Path, tuple[Spectra, ExitStack]] = {}
+        self._open: dict[Path, tuple[OpenedSpectra, ExitStack]] = {}
         self._seen: set[Path] = set()
 
-    def __getitem__(self, path: Path) -> Spectra:
+    def __getitem__(self, path: Path) -> OpenedSpectra:
         if path not in self._open:
             if len(self._open) == _MOST_OPEN:
                 self._open.pop(next(iter(self._open)))[1].close()

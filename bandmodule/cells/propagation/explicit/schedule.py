@@ -16,7 +16,7 @@ from bandmodule.runtime.compiling import jit_without_allocation
 Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negative ones
 
 
-class Schedule(NamedTuple):
+class TaskOrder(NamedTuple):
     tasks: Indices  # twice the row, and one more for its second stage
     first: Indices  # [task + 1]; where that task's crossings start
     crossings: Indices  # faces
@@ -47,7 +47,7 @@ def _over_faces(
     return result[:-1]
 
 
-def make_schedule(faces: Faces) -> Schedule:
+def make_schedule(faces: Faces) -> TaskOrder:
     count = faces.cells.size
     rows, own = np.minimum(faces.rows, count).astype(np.int64), np.arange(count)
     sides = rows[:, 1:3]
@@ -62,7 +62,7 @@ def make_schedule(faces: Faces) -> Schedule:
     events = np.argsort(np.stack([2 * borrows, 2 * returns + 1], axis=1), axis=None, kind="stable")
     slots = np.empty(count + 1, dtype=np.uint32)
     slots[count] = _lend(events, np.empty_like(slots), slots)
-    return Schedule(
+    return TaskOrder(
         tasks=tasks.astype(np.uint32),
         first=np.append(0, np.bincount(crossed.ravel(), minlength=tasks.size).cumsum()).astype(np.uint32),
         crossings=(np.argsort(crossed, axis=None, kind="stable") // 2).astype(np.uint32),

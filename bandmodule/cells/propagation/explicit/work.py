@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.propagation.conditions import Conditions, of_row, read_decay, read_row
-from bandmodule.cells.propagation.convolution import convolution_room, synthesis
-from bandmodule.cells.propagation.explicit.advection import (
+from bandmodule.cells.propagation.coefficients import LocalCoefficients, of_row, read_decay, read_row
+from bandmodule.cells.propagation.directions import convolution_scratch, synthesis
+from bandmodule.cells.propagation.explicit.fluxes import (
     MIRROR,
     RESPONSE,
     SLOPED,
@@ -16,7 +16,7 @@ from bandmodule.cells.propagation.explicit.advection import (
     set_response,
     slope_weights,
 )
-from bandmodule.cells.propagation.explicit.schedule import Schedule
+from bandmodule.cells.propagation.explicit.schedule import TaskOrder
 from bandmodule.cells.propagation.faces import Faces
 from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation
 from bandmodule.runtime.lanes import get, put, total, zero, zero_lanes
@@ -34,7 +34,7 @@ SCATTERS, DISSIPATES = 1, 2
 _UNSCATTERED = 1e-14  # scattering lengths in a sub-step; fewer are lost in rounding
 
 
-class Work(NamedTuple):
+class SubstepArrays(NamedTuple):
     """One thread's arrays. Those up to ``found`` end in lanes."""
 
     constants: Array
@@ -45,7 +45,7 @@ class Work(NamedTuple):
     imposed: Array  # [inlet + 1, direction]; the waves of the rows after the listed ones
     slots: Array  # [slot, (GAIN, MIDDLE, CARRIED), direction]; the calm slot's gain takes all that leaves
     crossing: Array  # [direction]; the densities at one face
-    room: Array
+    scratch: Array
     decay: Array
     found: Array
     speeds: Array  # [direction, and up to three more]; a face's breadth to each, negative if it comes back
@@ -57,24 +57,24 @@ class Work(NamedTuple):
 
 
 def make_work(
-    faces: Faces, schedule: Schedule, conditions: Conditions, constants: Array, imposed: Array
-) -> Work:
+    faces: Faces, schedule: TaskOrder, coefficients: LocalCoefficients, constants: Array, imposed: Array
+) -> SubstepArrays:
     count, n = faces.cells.size, imposed.shape[1]
     rows, to_kernel = count + len(imposed), synthesis(n)
     responses = zero_lanes(count + 1, faces.widths.shape[1], RESPONSE)
     responses[count, :, SLOPED] = 1
-    return Work(
+    return SubstepArrays(
         constants=constants,
         responses=responses,
-        mirrors=zero_lanes(count + 1, conditions.rates.edge_angles),
+        mirrors=zero_lanes(count + 1, coefficients.rates.edge_angles),
         kernels=zero_lanes(count, 2, len(to_kernel)),
         slopes=zero_lanes(faces.normal.size, 2, 3),
         imposed=imposed,
         slots=zero_lanes(int(schedule.slots[-1]) + 1, 3, n),
         crossing=zero_lanes(n),
-        room=convolution_room(n),
+        scratch=convolution_scratch(n),
         decay=zero_lanes(n // 2 + 1),
-        found=conditions.rates.room(),
+        found=coefficients.rates.room(),
         speeds=zero_lanes(-(-n // WIDTH)).ravel(),
         needs=np.zeros(faces.normal.size, dtype=np.uint8),
         acts=np.zeros(count, dtype=np.uint8),
@@ -85,14 +85,16 @@ def make_work(
 
 
 @inlined
-def first_stage_of(schedule: Schedule, work: Work, row: int) -> tuple[Array, Array]:
+def first_stage_of(schedule: TaskOrder, work: SubstepArrays, row: int) -> tuple[Array, Array]:
     """A listed row's Y and Y - E - h A(E): those of the calm slot, if its first stage was skipped."""
     slot = work.slots[schedule.slots[row] if work.has_energy[1, row] else schedule.slots[-1]]
     return slot[MIDDLE], slot[CARRIED]
 
 
 @inlined
-def densities(schedule: Schedule, work: Work, waves: Array, row: int, second: bool) -> tuple[Array, Array]:
+def densities(
+    schedule: TaskOrder, work: SubstepArrays, waves: Array, row: int, second: bool
+) -> tuple[Array, Array]:
     """Those of a row that this stage advects, and those at the start of the sub-step."""
     if row >= len(waves):
         return work.imposed[row - len(waves)], work.imposed[row - len(waves)]
@@ -109,13 +111,13 @@ def _dot(weights: Array, values: Array) -> Any:
 
 @inlined
 def _stage_factors(x: Any) -> tuple[Any, Any]:
-    """The two functions of x in ``substeps.py``."""
+    """The two functions of x in ``scheme.py``."""
     return 2.0 / (2.0 + x), (6.0 + x * (6.0 + 2.0 * x)) / (6.0 + x * (6.0 + x * (3.0 + x)))
 
 
 @inlined
-def _prepare_row(faces: Faces, conditions: Conditions, row: int, work: Work) -> None:
-    transport, loss, mirror = read_row(conditions, row, work.found, work.mirrors[row])
+def _prepare_row(faces: Faces, coefficients: LocalCoefficients, row: int, work: SubstepArrays) -> None:
+    transport, loss, mirror = read_row(coefficients, row, work.found, work.mirrors[row])
     widths = faces.widths[row]
     for axis, width in enumerate(widths):
         if faces.on_mesh:
@@ -123,7 +125,7 @@ def _prepare_row(faces: Faces, conditions: Conditions, row: int, work: Work) -> 
         else:
             set_response(work.responses[row, axis], width, min(widths[0], widths[1]), transport, loss, mirror)
 
-    path = get(work.constants, DISTANCE) * of_row(conditions.speed_ratio, row)
+    path = get(work.constants, DISTANCE) * of_row(coefficients.speed_ratio, row)
     path *= faces.area[row] / faces.capacity[row]
     scatters, kernels = total(path * transport) > _UNSCATTERED, work.kernels[row]
     work.acts[row] = SCATTERS * scatters + DISSIPATES * (total(loss) > 0)
@@ -131,17 +133,17 @@ def _prepare_row(faces: Faces, conditions: Conditions, row: int, work: Work) -> 
         for stage, factor in enumerate(_stage_factors(path * loss)):
             put(kernels[stage], 0, factor)
         return
-    read_decay(conditions, row, work.decay)
+    read_decay(coefficients, row, work.decay)
     for harmonic in range(work.decay.shape[0]):
         for stage, factor in enumerate(_stage_factors(path * (transport * get(work.decay, harmonic) + loss))):
-            put(work.room[stage], harmonic, factor)
+            put(work.scratch[stage], harmonic, factor)
     for angle in range(work.synthesis.shape[0]):
         for stage in range(2):
-            put(kernels[stage], angle, _dot(work.synthesis[angle], work.room[stage]))
+            put(kernels[stage], angle, _dot(work.synthesis[angle], work.scratch[stage]))
 
 
 @inlined
-def _prepare_face(faces: Faces, face: int, work: Work) -> None:
+def _prepare_face(faces: Faces, face: int, work: SubstepArrays) -> None:
     count, axes, rows = faces.cells.size, faces.axes[face], faces.rows[face]
     near, far = work.responses[rows[1], axes[0]], work.responses[min(rows[2], count), axes[1]]
     needs = DIFFUSES * (total(get(near, SLOPED) + get(far, SLOPED)) < 2 * WIDTH)
@@ -158,9 +160,9 @@ def _prepare_face(faces: Faces, face: int, work: Work) -> None:
 
 
 @jit_without_allocation
-def prepare(faces: Faces, conditions: Conditions, work: Work) -> None:
+def prepare(faces: Faces, coefficients: LocalCoefficients, work: SubstepArrays) -> None:
     """Fill in the rows and faces of ``work``."""
     for row in range(faces.cells.size):
-        _prepare_row(faces, conditions, row, work)
+        _prepare_row(faces, coefficients, row, work)
     for face in range(faces.normal.size):
         _prepare_face(faces, face, work)

@@ -28,7 +28,7 @@ class Sides(NamedTuple):
     bevel: Array
 
 
-class Plan(NamedTuple):
+class SweepPlan(NamedTuple):
     sides: Sides
     own_rows: NDArray[np.int64]
     directions: Indices  # in the order of their sectors
@@ -93,7 +93,7 @@ def _note_unordered(sides: Sides, order: Indices, headings: Vectors, unordered: 
         swept[row] = True
 
 
-def make_plan(faces: Faces, headings: Vectors, is_own: NDArray[np.bool_]) -> Plan:
+def make_plan(faces: Faces, headings: Vectors, is_own: NDArray[np.bool_]) -> SweepPlan:
     """For directions with these unit vectors. ``is_own`` is false in the rows of a halo."""
     sides = _sides(faces, headings.size)
     if faces.on_mesh:
@@ -108,4 +108,4 @@ def make_plan(faces: Faces, headings: Vectors, is_own: NDArray[np.bool_]) -> Pla
         _note_unordered(sides, orders[index], headings[sector == index], unordered)
     starts = np.append(0, np.bincount(sector, minlength=middles.size).cumsum()).astype(np.uint32)
     directions = np.argsort(sector, kind="stable").astype(np.uint32)
-    return Plan(sides, np.flatnonzero(is_own), directions, starts, orders, unordered)
+    return SweepPlan(sides, np.flatnonzero(is_own), directions, starts, orders, unordered)

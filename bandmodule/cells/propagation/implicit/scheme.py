@@ -6,22 +6,121 @@ waves, and all that they have lost, are therefore scaled by the one factor that 
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 
-from bandmodule.cells.propagation.conditions import DISSIPATED, ENTERED, LEFT, TALLY, Conditions
+from bandmodule.cells.propagation.bathymetry import CourantNumbers
+from bandmodule.cells.propagation.coefficients import (
+    DISSIPATED,
+    ENTERED,
+    LEFT,
+    TALLY,
+    LocalCoefficients,
+    add_momentum,
+    of_row,
+)
 from bandmodule.cells.propagation.directions import CALM, DirectionVectors
-from bandmodule.cells.propagation.implicit.lagged import find_sources
-from bandmodule.cells.propagation.implicit.plan import Plan, make_plan
-from bandmodule.cells.propagation.implicit.sweeps import correct, measure, sweep, take_up
-from bandmodule.cells.propagation.implicit.tally import count, rescale
-from bandmodule.cells.propagation.implicit.work import Work, make_work
+from bandmodule.cells.propagation.implicit.equations import (
+    HAS_EQUATION,
+    LOSS,
+    MIRROR,
+    MIRRORS,
+    STORAGE,
+    TRANSPORT,
+    Equations,
+    copy_densities,
+    density_in,
+    make_work,
+    of_side,
+)
+from bandmodule.cells.propagation.implicit.iteration import (
+    between_layers,
+    correct,
+    find_sources,
+    measure,
+    mirror,
+    start_step,
+    sweep,
+)
+from bandmodule.cells.propagation.implicit.plan import Sides, SweepPlan, make_plan
 from bandmodule.cells.propagation.patch import EVERYWHERE, Patch
-from bandmodule.cells.propagation.travel import Travel
 from bandmodule.errors import BandmoduleWarning
-from bandmodule.runtime.compiling import Array
+from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
+from bandmodule.runtime.lanes import TINY, get, put, total, zero
 from bandmodule.runtime.partition import Cells
 from bandmodule.runtime.threads import stop_if_abandoned
+
+
+@inlined
+def _across(sides: Sides, row: int, side: int, vectors: DirectionVectors, work: Equations) -> Any:
+    """The fluxes that enter and leave by a side, and the momentum that the row's ice takes there."""
+    weight, w, t, other_w, other_t = of_side(sides, row, side, work)
+    sent, out, back = between_layers(sides, row, side, vectors, work)
+    other, gain = sides.other[side], work.scratch[0, : work.now.shape[1]]
+    entering = leaving = x = y = zero()
+    for p, heading in enumerate(vectors.headings):
+        breadth = weight * abs(work.speeds[p])
+        if work.speeds[p] > 0:
+            arrives = w * get(work.now[row], p)
+            goes_on = (1.0 - t) * arrives + t * back
+            leaving += breadth * goes_on
+        else:
+            arrives = (1.0 - other_t) * other_w * density_in(work, other, p) + other_t * out
+            goes_on = (1.0 - t) * arrives + t * sent
+            entering += breadth * arrives
+        x, y = (
+            x + heading.real * breadth * (arrives - goes_on),
+            y + heading.imag * breadth * (arrives - goes_on),
+        )
+        put(gain, p, 0.0)
+    if work.needs[side] & MIRRORS:
+        pushed, own = mirror(sides, row, side, vectors, work, gain), get(work.rows[row], MIRROR)
+        share = own / (own + get(work.rows[min(other, len(work.now))], MIRROR) + TINY)  # the denser ice
+        x, y = x + share * pushed[0], y + share * pushed[1]
+        for p in range(gain.shape[0]):
+            leaving -= get(gain, p)
+    return entering, leaving, x, y
+
+
+@jit_without_allocation
+def count(
+    plan: SweepPlan, coefficients: LocalCoefficients, vectors: DirectionVectors, work: Equations, tally: Array
+) -> tuple[float, float]:
+    """Fill the ``tally``. Returns the energy (J) in the rows at the start, and now."""
+    sides, energy = plan.sides, get(coefficients.energy, 0) * get(work.distance, 0)
+    held_before = held = 0.0
+    for row in plan.own_rows:
+        if not work.state[row] & HAS_EQUATION:
+            continue
+        own, first = work.rows[row], zero()
+        whole = x = y = zero()
+        for p, heading in enumerate(vectors.headings):
+            value = get(work.now[row], p)
+            whole, x, y = whole + value, x + heading.real * value, y + heading.imag * value
+            first += get(work.start[row], p)
+        held_before += total(energy * get(own, STORAGE) * first)
+        held += total(energy * get(own, STORAGE) * whole)
+        tally[row, DISSIPATED] = total(energy * get(own, LOSS) * whole)
+        x, y = x * (get(own, LOSS) + get(own, TRANSPORT)), y * (get(own, LOSS) + get(own, TRANSPORT))
+        for side in range(sides.first[row], sides.first[row + 1]):
+            outside = sides.other[side] >= len(work.now)
+            if outside or work.needs[side]:
+                entering, leaving, along_x, along_y = _across(sides, row, side, vectors, work)
+                x, y = x + along_x, y + along_y
+                tally[row, ENTERED] += outside * total(energy * entering)
+                tally[row, LEFT] += outside * total(energy * leaving)
+        add_momentum(tally, row, energy * of_row(coefficients.slowness, row), (x, y))
+    return held_before, held
+
+
+@jit_without_allocation
+def rescale(plan: SweepPlan, factor: float, work: Equations) -> None:
+    """Multiply the waves of the rows that were stepped."""
+    for row in plan.own_rows:
+        if work.state[row] & HAS_EQUATION:
+            copy_densities(work.now[row], factor, work.now[row])
+
 
 # These are our own choices. docs/theory/schemes.md gives their effect.
 _TOLERANCE = 1e-4  # of the greatest wave height
@@ -40,16 +139,18 @@ _NOT_CONVERGED = (
 )
 
 
-def _energies(plan: Plan, rows: Cells, work: Work) -> Array:
+def _energies(plan: SweepPlan, rows: Cells, work: Equations) -> Array:
     energies = np.empty(rows.size)
     measure(plan.sides, rows, work, energies)
     return energies
 
 
-def _fill_halo(patch: Patch, calm: float, work: Work) -> None:
+def _fill_halo(patch: Patch, calm: float, work: Equations) -> None:
     if patch.has_halo:
         patch.fill_halo(work.now)
-        take_up(patch.plan.sides, patch.halo_rows, _energies(patch.plan, patch.halo_rows, work) > calm, work)
+        start_step(
+            patch.plan.sides, patch.halo_rows, _energies(patch.plan, patch.halo_rows, work) > calm, work
+        )
 
 
 class Implicit:
@@ -61,18 +162,18 @@ class Implicit:
         self._vectors = vectors
 
     @staticmethod
-    def reach(trip: Travel) -> int:
+    def reach(courant: CourantNumbers) -> int:
         return EVERYWHERE
 
-    def plan(self, patch: Patch) -> Plan:
+    def plan(self, patch: Patch) -> SweepPlan:
         return make_plan(patch.faces, self._vectors.headings, patch.layer == 0)
 
-    def _solve(self, patch: Patch, conditions: Conditions, work: Work) -> int:
+    def _solve(self, patch: Patch, coefficients: LocalCoefficients, work: Equations) -> int:
         plan, ranks, last_change = patch.plan, patch.ranks, 0.0
         energies = _energies(plan, plan.own_rows, work)
         greatest = float(ranks.max(energies.max(initial=CALM)))
-        calm, problem = max(_NEGLIGIBLE * greatest, CALM), (patch.faces, plan, conditions, self._vectors)
-        take_up(plan.sides, plan.own_rows, energies > calm, work)
+        calm, problem = max(_NEGLIGIBLE * greatest, CALM), (patch.faces, plan, coefficients, self._vectors)
+        start_step(plan.sides, plan.own_rows, energies > calm, work)
         _fill_halo(patch, calm, work)
         for iteration in range(_MOST_ITERATIONS):
             stop_if_abandoned()
@@ -90,17 +191,23 @@ class Implicit:
         return _MOST_ITERATIONS
 
     def advance(
-        self, patch: Patch, waves: Array, imposed: Array, conditions: Conditions, trip: Travel, tally: Array
+        self,
+        patch: Patch,
+        waves: Array,
+        imposed: Array,
+        coefficients: LocalCoefficients,
+        courant: CourantNumbers,
+        tally: Array,
     ) -> int:
         """As ``Explicit.advance``."""
-        steps, passes = min(math.ceil(trip.seconds / _LONGEST_STEP), _MOST_STEPS), 0
+        steps, passes = min(math.ceil(courant.seconds / _LONGEST_STEP), _MOST_STEPS), 0
         work = make_work(
-            patch.faces, patch.plan, conditions, trip.speed * trip.seconds / steps, waves, imposed
+            patch.faces, patch.plan, coefficients, courant.speed * courant.seconds / steps, waves, imposed
         )
         for _ in range(steps):
-            passes += self._solve(patch, conditions, work)
+            passes += self._solve(patch, coefficients, work)
             counted = np.zeros((len(tally), TALLY))
-            held = count(patch.plan, conditions, self._vectors, work, counted)
+            held = count(patch.plan, coefficients, self._vectors, work, counted)
             sums = counted.sum(axis=0)[[ENTERED, LEFT, DISSIPATED]]
             before, after, entered, left, dissipated = patch.ranks.sum([*held, *sums])
             scale = (before + entered) / (after + left + dissipated) if after + left + dissipated else 1.0

@@ -10,7 +10,7 @@ from pathlib import Path
 from bandmodule.errors import InputError
 from bandmodule.io.datasets import container_of, refuse_if_compressed
 from bandmodule.io.waves.spectra.arrays import ecmwf, frequency_spectra, models
-from bandmodule.io.waves.spectra.stored import Source, Stored
+from bandmodule.io.waves.spectra.stored import SpectraFile, Stored
 from bandmodule.io.waves.spectra.text import awac, buoys, frequency_table, library, ndbc, spotter, swan, ww3
 from bandmodule.io.waves.spectra.text.files import start_of
 from bandmodule.runtime.netcdf import is_netcdf
@@ -21,12 +21,12 @@ class Format:
     """A format of spectra."""
 
     description: str  # for the user
-    recognises: Callable[[Source], bool]
-    read: Callable[[Source], Stored]
+    recognises: Callable[[SpectraFile], bool]
+    read: Callable[[SpectraFile], Stored]
     of_arrays: bool = True  # NetCDF, Zarr or GRIB, and not text
 
 
-def _text(description: str, pattern: str, read: Callable[[Source], Stored]) -> Format:
+def _text(description: str, pattern: str, read: Callable[[SpectraFile], Stored]) -> Format:
     """A text format, known by a regular expression for its first lines."""
     return Format(description, lambda source: bool(re.search(pattern, source.start)), read, False)
 
@@ -84,7 +84,7 @@ def _first_lines(path: Path) -> str:
 
 def open_source(
     path: Path, name: str | None, variable: str | None, closing: ExitStack
-) -> tuple[Source, Format]:
+) -> tuple[SpectraFile, Format]:
     """Open a file, and find its format from its content.
 
     Parameters
@@ -99,9 +99,9 @@ def open_source(
     named = FORMATS[name] if name else None
     container = container_of(path)
     if container is None:
-        source = Source(path, _first_lines(path), [], None, closing)
+        source = SpectraFile(path, _first_lines(path), [], None, closing)
     else:
-        source = Source(path, "", closing.enter_context(container.open(path)), variable, closing)
+        source = SpectraFile(path, "", closing.enter_context(container.open(path)), variable, closing)
     possible = [each for each in FORMATS.values() if each.of_arrays == (container is not None)]
     if named is not None and named not in possible:
         kind = container.name if container else "not NetCDF, Zarr or GRIB"

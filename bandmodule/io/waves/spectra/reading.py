@@ -28,7 +28,7 @@ from bandmodule.units import density_decoder, factor, linear_units
 
 
 @dataclass(frozen=True)
-class Spectra:
+class OpenedSpectra:
     """An open file of spectra."""
 
     efth: xr.DataArray  # [..., freq, dir]; only what is indexed is ever read
@@ -174,7 +174,7 @@ class SpectraOptions(Keys):
 
 
 @contextmanager
-def open_spectra(path: PathLike, **keys: Any) -> Iterator[Spectra]:
+def open_spectra(path: PathLike, **keys: Any) -> Iterator[OpenedSpectra]:
     """Open a file of spectra, for a ``with`` statement. The ``keys`` are those of `SpectraOptions`.
 
     The spectra are in m² s/degree, over rising ``freq`` (Hz) and coming-from ``dir`` (degrees). If the file
@@ -200,4 +200,4 @@ def open_spectra(path: PathLike, **keys: Any) -> Iterator[Spectra]:
         shape = " × ".join(f"{size} {dim}" for dim, size in efth.sizes.items())
         line = f"{found.description}, {shape}; directions {stored.convention.replace('_', '-')}"
         line += f"; density in {stored.units}" + (f" ({', '.join(stored.remarks)})" if stored.remarks else "")
-        yield Spectra(efth, "\n  ".join((line, *stored.notes)))
+        yield OpenedSpectra(efth, "\n  ".join((line, *stored.notes)))

@@ -20,7 +20,7 @@ PER_HERTZ = "m2 s"  # of a frequency spectrum
 
 
 @dataclass(frozen=True)
-class Source:
+class SpectraFile:
     """A file that is to be read."""
 
     path: Path

@@ -36,7 +36,7 @@ _LARGEST_CACHE = 1 << 29  # bytes
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class StoredCells:
     """How the dimensions that the spectra are given on lie in their file.
 
     Most are a stored dimension under a standard name. The first may instead list some of the records on one
@@ -102,7 +102,7 @@ def _tracks(time: TimeAxis) -> int | None:
     return sites[0] if sites and len(time.dimensions) == 2 else None
 
 
-def _dimensions(like: Variable, spectral: Sequence[str], time: TimeAxis | None) -> Cells:
+def _dimensions(like: Variable, spectral: Sequence[str], time: TimeAxis | None) -> StoredCells:
     others = [name for name in like.dimensions if name not in spectral]
     others = [name for name in others if (name, like.sizes[name]) != ("run", 1)]  # SWAN's, when stationary
     names = {stored: _standard_name(stored, like) for stored in others}
@@ -123,7 +123,9 @@ def _dimensions(like: Variable, spectral: Sequence[str], time: TimeAxis | None) 
             several = sites is not None and np.unique(places[sites]).size > 1
             sizes = {"record" if several else "time": order.size}
     stored_as = {name: stored for stored, name in names.items() if stored not in listed}
-    return Cells(sizes | {name: like.sizes[at] for name, at in stored_as.items()}, stored_as, listed, {})
+    return StoredCells(
+        sizes | {name: like.sizes[at] for name, at in stored_as.items()}, stored_as, listed, {}
+    )
 
 
 def _along_track(times: Floats, fixed: Floats, degrees: Floats) -> Floats:
@@ -163,7 +165,7 @@ def _on_own_times(variables: Sequence[Variable], position: Variable, time: TimeA
     return found
 
 
-def _labels(variable: Variable, cells: Cells) -> xr.Variable | None:
+def _labels(variable: Variable, cells: StoredCells) -> xr.Variable | None:
     """A variable of numbers or text as a coordinate; None if it was never written."""
     if not is_numeric(variable):
         words = texts(variable)
@@ -182,7 +184,7 @@ def _labels(variable: Variable, cells: Cells) -> xr.Variable | None:
     return label
 
 
-def find_cells(variables: Sequence[Variable], like: Variable, spectral: Sequence[str]) -> Cells:
+def find_cells(variables: Sequence[Variable], like: Variable, spectral: Sequence[str]) -> StoredCells:
     """The dimensions of the variable ``like`` other than the ``spectral`` ones, and their coordinates."""
     time = find_time(variables, like, spectral)
     if time is not None and (np.isnan(time.times).all() or (time.yearly and "time" not in time.name.lower())):

@@ -18,7 +18,7 @@ from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.variables import Variable, numbers
 from bandmodule.io.waves.spectra.arrays.axes import spectral_axes
 from bandmodule.io.waves.spectra.arrays.models import choose_variable, directional, holds, lazily
-from bandmodule.io.waves.spectra.stored import PER_RADIAN, Region, Source, Stored
+from bandmodule.io.waves.spectra.stored import PER_RADIAN, Region, SpectraFile, Stored
 
 _NAMES = ("d2fd", "2dfd", "p140251")
 _REFERENCE, _RATIO = 0.04177248, 1.1  # Hz, and from one frequency to the next
@@ -62,7 +62,7 @@ def _likely_counts(variable: Variable, frequencies: Floats, directions: Floats) 
     return count, max(most, highest), sure
 
 
-def is_era5(source: Source) -> bool:
+def is_era5(source: SpectraFile) -> bool:
     """ERA5 has 24 directions and 30 frequencies, of which a file may hold a part."""
     if not is_ecwam(source):
         return False
@@ -71,7 +71,7 @@ def is_era5(source: Source) -> bool:
     return _likely_counts(variable, axes["freq"].values, axes["dir"].values) == (24, 30, True)
 
 
-def _read(source: Source, era5: bool) -> Stored:
+def _read(source: SpectraFile, era5: bool) -> Stored:
     variable = choose_variable(source, directional(source), _NAMES)
     axes = spectral_axes(variable)
     frequencies, directions = axes["freq"].values, axes["dir"].values
@@ -112,11 +112,11 @@ def _picked(every: Floats, bin_numbers: Floats) -> Floats:
     return every[bin_numbers.astype(int) - 1]
 
 
-def read_era5(source: Source) -> Stored:
+def read_era5(source: SpectraFile) -> Stored:
     """ERA5's spectra, or any part of them."""
     return _read(source, era5=True)
 
 
-def read_ecwam(source: Source) -> Stored:
+def read_ecwam(source: SpectraFile) -> Stored:
     """The spectra of any of ECMWF's grids."""
     return _read(source, era5=False)

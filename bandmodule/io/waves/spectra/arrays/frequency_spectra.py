@@ -23,7 +23,7 @@ from bandmodule.io.waves.spectra.arrays.models import (
     usual,
 )
 from bandmodule.io.waves.spectra.spreading import Moments, from_mean_and_spread, from_polar
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, Region, Source, Stored
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, Region, SpectraFile, Stored
 from bandmodule.units import convert, factor, linear_units
 
 _SOFAR = ("variance_density", "varianceDensity")
@@ -55,12 +55,12 @@ _Found = tuple[
 ]  # how to read them, convention, variables
 
 
-def _over_frequency(source: Source) -> list[Variable]:
+def _over_frequency(source: SpectraFile) -> list[Variable]:
     numeric = filter(is_numeric, source.variables)
     return [each for each in numeric if frequency_dimension(each) and not direction_dimension(each)]
 
 
-def _densities(source: Source) -> list[Variable]:
+def _densities(source: SpectraFile) -> list[Variable]:
     return [
         each
         for each in _over_frequency(source)
@@ -73,7 +73,7 @@ def _densities(source: Source) -> list[Variable]:
     ]
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SpectraFile) -> bool:
     """Whether a file has only frequency spectra, or the user has chosen those."""
     densities = _densities(source)
     return any(each.name == source.chosen for each in densities) or bool(
@@ -83,11 +83,11 @@ def recognises(source: Source) -> bool:
 
 def holds_spectra(variables: list[Variable]) -> bool:
     """Whether a file of arrays has spectra, with directions or without."""
-    source = Source(Path(), "", variables, None, ExitStack())
+    source = SpectraFile(Path(), "", variables, None, ExitStack())
     return bool(directional(source) or _densities(source))
 
 
-def is_ndbc(source: Source) -> bool:
+def is_ndbc(source: SpectraFile) -> bool:
     """Whether a file has NDBC's name for its frequency spectra."""
     return usual(source, _densities(source), _DENSITIES[:1]) is not None
 
@@ -156,7 +156,7 @@ def _moments(beside: Sequence[Variable], values: _Values, sample: Region) -> _Fo
     )
 
 
-def read(source: Source) -> Stored:
+def read(source: SpectraFile) -> Stored:
     """The frequency spectra of a buoy or a model."""
     if not (densities := _densities(source)):
         raise InputError(f"{source.path} holds no variance density over frequency")

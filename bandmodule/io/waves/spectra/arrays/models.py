@@ -22,31 +22,31 @@ from bandmodule.io.waves.spectra.arrays.axes import (
     frequency_dimension,
     spectral_axes,
 )
-from bandmodule.io.waves.spectra.arrays.cells import Cells, find_cells, limit_cache
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Region, Source, Stored
+from bandmodule.io.waves.spectra.arrays.cells import StoredCells, find_cells, limit_cache
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Region, SpectraFile, Stored
 from bandmodule.units import factor
 
 WAVESPECTRA = ("efth", "outgoing", "transmitted", "incoming", "reflected")  # with those that we write
 
 
-def directional(source: Source) -> list[Variable]:
+def directional(source: SpectraFile) -> list[Variable]:
     """The variables over frequency and direction."""
     numeric = filter(is_numeric, source.variables)
     return [each for each in numeric if frequency_dimension(each) and direction_dimension(each)]
 
 
-def usual(source: Source, spectra: Sequence[Variable], names: Sequence[str]) -> Variable | None:
+def usual(source: SpectraFile, spectra: Sequence[Variable], names: Sequence[str]) -> Variable | None:
     """The first of the spectra to have one of a format's names, unless the user has chosen another."""
     found = (each for name in names for each in spectra if each.name == name)
     return next((each for each in found if source.chosen in (None, each.name, full_name(each))), None)
 
 
-def holds(*names: str) -> Callable[[Source], bool]:
+def holds(*names: str) -> Callable[[SpectraFile], bool]:
     """A test for files with directional spectra under one of these names."""
     return lambda source: usual(source, directional(source), names) is not None
 
 
-def choose_variable(source: Source, spectra: Sequence[Variable], names: Sequence[str]) -> Variable:
+def choose_variable(source: SpectraFile, spectra: Sequence[Variable], names: Sequence[str]) -> Variable:
     """Of a file's spectra, those that the user names, or the format does, or else the only ones."""
     if not spectra:
         raise InputError(
@@ -73,7 +73,7 @@ def stated_units(variable: Variable, assumed: str) -> str:
     return f"log10({units})" if logarithm and units and "log" not in units.lower() else units
 
 
-def _north(source: Source, variable: Variable, cells: Cells) -> xr.Variable | None:
+def _north(source: SpectraFile, variable: Variable, cells: StoredCells) -> xr.Variable | None:
     axis = direction_axis(variable) or variable
     if not from_rotated_north(axis, variable, variable.group):
         return None
@@ -85,8 +85,8 @@ def _north(source: Source, variable: Variable, cells: Cells) -> xr.Variable | No
 
 
 def lazily(
-    source: Source, variable: Variable, axes: Mapping[str, Any], units: str, convention: str
-) -> tuple[Stored, Cells]:
+    source: SpectraFile, variable: Variable, axes: Mapping[str, Any], units: str, convention: str
+) -> tuple[Stored, StoredCells]:
     """Spectra on these spectral ``axes``, to be read block by block, and their other dimensions."""
     spectral = [name for name in (frequency_dimension(variable), direction_dimension(variable)) if name]
     cells = find_cells(source.variables, variable, spectral)
@@ -105,7 +105,7 @@ def lazily(
     return replace(stored, north=north), cells
 
 
-def _read(source: Source, names: Sequence[str], units: str, convention: str) -> Stored:
+def _read(source: SpectraFile, names: Sequence[str], units: str, convention: str) -> Stored:
     variable = choose_variable(source, directional(source), names)
     axes, axis = spectral_axes(variable), direction_axis(variable) or variable
     stated = stated_convention(
@@ -116,33 +116,33 @@ def _read(source: Source, names: Sequence[str], units: str, convention: str) -> 
     return replace(stored, remarks=(f"variable {variable.name}", *remarks))
 
 
-def is_ww3(source: Source) -> bool:
+def is_ww3(source: SpectraFile) -> bool:
     """WAVEWATCH III's variable has the name of wavespectra's, but its dimensions have not."""
     efth = usual(source, directional(source), ["efth"])
     return efth is not None and not {"freq", "dir"} <= set(efth.dimensions)
 
 
-def read_ww3(source: Source) -> Stored:
+def read_ww3(source: SpectraFile) -> Stored:
     """WAVEWATCH III's spectra at points."""
     return _read(source, ["efth"], PER_RADIAN, "going_to")
 
 
-def read_swan(source: Source) -> Stored:
+def read_swan(source: SpectraFile) -> Stored:
     """SWAN's spectra at points or on a grid, stationary or not."""
     return _read(source, ["density"], PER_RADIAN, "coming_from")
 
 
-def read_wavespectra(source: Source) -> Stored:
+def read_wavespectra(source: SpectraFile) -> Stored:
     """What wavespectra writes, and the output of ``apply`` and ``run``."""
     return _read(source, WAVESPECTRA, DENSITY_UNITS, "coming_from")
 
 
-def read_any(source: Source) -> Stored:
+def read_any(source: SpectraFile) -> Stored:
     """Any variable over frequency and direction. Nothing is assumed."""
     return _read(source, [], "", "")
 
 
-def is_wam(source: Source) -> bool:
+def is_wam(source: SpectraFile) -> bool:
     """WAM's ``SPEC`` has units with no angle in them, or a standard name of its own."""
     spec = usual(source, directional(source), ["SPEC"])
     return spec is not None and (
@@ -150,7 +150,7 @@ def is_wam(source: Source) -> bool:
     )
 
 
-def read_wam(source: Source) -> Stored:
+def read_wam(source: SpectraFile) -> Stored:
     """MET Norway's WAM (NORA3, MyWave). It is going-to, and per radian although its units say m² s."""
     stored = _read(source, ["SPEC"], PER_RADIAN, "going_to")
     if factor(stored.units, PER_HERTZ) != 1:
@@ -158,7 +158,7 @@ def read_wam(source: Source) -> Stored:
     return replace(stored, units=PER_RADIAN, remarks=(*stored.remarks, "units assumed to be per radian"))
 
 
-def read_wwm(source: Source) -> Stored:
+def read_wwm(source: SpectraFile) -> Stored:
     """WWM's action density. Its axes are the model's own: angular frequency, and radians from east."""
     variable = choose_variable(source, directional(source), ["AC"])
     own = {name.upper(): each for name, each in variable.group.variables.items()}

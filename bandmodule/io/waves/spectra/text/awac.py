@@ -9,7 +9,7 @@ from bandmodule.cells.bins import frequency_widths
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.calendars import date_labels
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, Source, Stored, from_memory
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, SpectraFile, Stored, from_memory
 from bandmodule.io.waves.spectra.text.files import read_text
 from bandmodule.io.waves.spectra.text.records import moment, numbers
 
@@ -42,7 +42,7 @@ def _sentences(text: str) -> dict[float, dict[str, Floats]]:
     return found
 
 
-def read(source: Source) -> Stored:
+def read(source: SpectraFile) -> Stored:
     """The spectra, at the frequencies that have moments. Each is scaled to the height in its $PNORW."""
     found = _sentences(read_text(source.path))
     whole = {time: found[time] for time in sorted(found) if {"E", "W", *_MOMENTS} <= set(found[time])}

@@ -9,16 +9,16 @@ from bandmodule.errors import InputError
 from bandmodule.fields import DENSITY_UNITS
 from bandmodule.io.calendars import date_labels, parse_date
 from bandmodule.io.waves.spectra.spreading import from_mean_and_spread
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Source, Stored, from_memory
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, SpectraFile, Stored, from_memory
 from bandmodule.io.waves.spectra.text.files import read_text
-from bandmodule.io.waves.spectra.text.tables import Row, Table, column_name, read_table
+from bandmodule.io.waves.spectra.text.tables import TextRow, TextTable, column_name, read_table
 
 _DATAWELL_HEADER = 12  # lines of one number; the fourth is the largest density
 _DATAWELL_TIME = re.compile(r"\}(\d{4}-\d\d-\d\d)T(\d\d)[h:_-]?(\d\d)")
 _MAGNETIC = "directions: as the buoy gave them, with no correction for magnetic declination"
 
 
-def _obscape_header(table: Table) -> dict[str, Row]:
+def _obscape_header(table: TextTable) -> dict[str, TextRow]:
     """The values of each line such as "# Rows [Hz] = 0.05,0.06", which a spreadsheet may have cut up."""
     header = {}
     for line, cells in table.rows:
@@ -27,14 +27,17 @@ def _obscape_header(table: Table) -> dict[str, Row]:
             values = value.strip().split("\n")
             if len(values) == 1 and column_name(key) in ("rows", "columns"):
                 values = values[0].split(",")
-            header[column_name(key)] = Row(line, [each.strip() for each in values if each.strip()])
+            header[column_name(key)] = TextRow(line, [each.strip() for each in values if each.strip()])
     return header
 
 
-def read_obscape(source: Source) -> Stored:
+def read_obscape(source: SpectraFile) -> Stored:
     """Obscape's directional spectrum: a row for each frequency, and a column for each direction."""
     table = read_table(read_text(source.path))
-    header, small = _obscape_header(table), Table([], "")  # a spreadsheet leaves the points in a cell of text
+    header, small = (
+        _obscape_header(table),
+        TextTable([], ""),
+    )  # a spreadsheet leaves the points in a cell of text
     if not all(name in header and len(header[name].cells) > 1 for name in ("rows", "columns")):
         raise InputError("its header lacks the lists of 'Rows [Hz]' and 'Columns [deg]'")
     frequencies = small.numbers(header["rows"], range(len(header["rows"].cells)))
@@ -58,17 +61,17 @@ def read_obscape(source: Source) -> Stored:
     return from_memory(density, places, PER_RADIAN, notes=(_MAGNETIC,) * magnetic)
 
 
-def _datawell_table(text: str) -> Table:
-    return Table([row for row in read_table(text).rows if not row.is_remark], "")
+def _datawell_table(text: str) -> TextTable:
+    return TextTable([row for row in read_table(text).rows if not row.is_remark], "")
 
 
-def is_datawell(source: Source) -> bool:
+def is_datawell(source: SpectraFile) -> bool:
     """Lines of one value stand over rows of six. There are twelve of them, unless the file is damaged."""
     widths = [len(row.cells) for row in _datawell_table(source.start).rows[: 2 * _DATAWELL_HEADER]]
     return widths.count(1) >= _DATAWELL_HEADER - 4 and 6 in widths
 
 
-def read_datawell(source: Source) -> Stored:
+def read_datawell(source: SpectraFile) -> Stored:
     """Datawell's SPT file: frequency, relative density, direction, spread, skewness and kurtosis."""
     table = _datawell_table(read_text(source.path))
     if len(table.rows) <= _DATAWELL_HEADER:
@@ -86,7 +89,7 @@ def read_datawell(source: Source) -> Stored:
     return from_memory(density, places, PER_HERTZ, moments=moments, direction_count=72, notes=tuple(notes))
 
 
-def read_triaxys(source: Source) -> Stored:
+def read_triaxys(source: SpectraFile) -> Stored:
     """A TRIAXYS report of a directional or a non-directional spectrum."""
     text = read_text(source.path)
     header = {column_name(key): value.strip() for key, value in re.findall(r"(?m)^([A-Z].*?)=(.*)", text)}

@@ -7,9 +7,9 @@ import numpy as np
 
 from bandmodule.errors import InputError
 from bandmodule.io.waves.spectra.spreading import from_mean_and_spread
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, Source, Stored, from_memory
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, SpectraFile, Stored, from_memory
 from bandmodule.io.waves.spectra.text.files import read_text
-from bandmodule.io.waves.spectra.text.tables import Row, Table, column_name, read_table
+from bandmodule.io.waves.spectra.text.tables import TextRow, TextTable, column_name, read_table
 
 _HEADINGS = {
     "freq": ("frequency", "freq", "f", "frequencyhz", "freqhz"),
@@ -30,7 +30,7 @@ _HEADINGS = {
 }
 
 
-def _heading(table: Table) -> tuple[Row, dict[str, int]] | None:
+def _heading(table: TextTable) -> tuple[TextRow, dict[str, int]] | None:
     """The first row that names a frequency and a density, and the column of each quantity."""
     for row in table.rows[:50]:
         names = [column_name(cell) for cell in row.cells]
@@ -44,7 +44,7 @@ def _heading(table: Table) -> tuple[Row, dict[str, int]] | None:
     return None
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SpectraFile) -> bool:
     """Whether a text has such headings."""
     return _heading(read_table(source.start)) is not None
 
@@ -55,7 +55,7 @@ def _units(heading: str) -> str:
     return found[1] if found else ""
 
 
-def read(source: Source) -> Stored:
+def read(source: SpectraFile) -> Stored:
     """The spectrum. Columns of direction (coming from) and spread, in degrees, give it its directions."""
     table = read_table(read_text(source.path))
     if (found := _heading(table)) is None:

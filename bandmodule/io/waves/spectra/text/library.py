@@ -14,7 +14,7 @@ from bandmodule.fields import DENSITY_UNITS
 from bandmodule.io.datasets import variables_of
 from bandmodule.io.waves.spectra.arrays.axes import spectral_axes
 from bandmodule.io.waves.spectra.arrays.models import lazily
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, Source, Stored
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, SpectraFile, Stored
 from bandmodule.io.waves.spectra.text.files import read_text
 
 
@@ -24,12 +24,12 @@ def _reader(name: str) -> Callable[..., xr.Dataset]:
     return getattr(wavespectra, f"read_{name}")
 
 
-def _stored(source: Source, dataset: xr.Dataset) -> Stored:
+def _stored(source: SpectraFile, dataset: xr.Dataset) -> Stored:
     if dataset.sizes.get("dir") == 1:
         dataset = dataset.isel(dir=0, drop=True)
     variables = variables_of(dataset.compute())
     efth = next(each for each in variables if each.name == "efth")
-    source = Source(source.path, "", variables, None, source.closing)
+    source = SpectraFile(source.path, "", variables, None, source.closing)
     units = DENSITY_UNITS if "dir" in dataset.dims else PER_HERTZ
     return lazily(source, efth, spectral_axes(efth), units, "coming_from")[0]
 
@@ -39,7 +39,7 @@ def _with_true_bins(dataset: xr.Dataset, assumed: float) -> xr.Dataset:
     return dataset.assign(efth=dataset.efth * assumed / (360 - assumed)) if assumed > 180 else dataset
 
 
-def read_octopus(source: Source) -> Stored:
+def read_octopus(source: SpectraFile) -> Stored:
     """Every site of an Octopus file; wavespectra's reader stops after one."""
     parts = re.split(r"(?m)^(?=.*\nnfreqs\s*,)", read_text(source.path))[1:]
     sites = [_reader("octopus")(io.StringIO(part)) for part in parts]
@@ -47,7 +47,7 @@ def read_octopus(source: Source) -> Stored:
     return _stored(source, _with_true_bins(dataset, dataset.efth.spec.dd))
 
 
-def _read_funwave(source: Source, components: bool) -> Stored:
+def _read_funwave(source: SpectraFile, components: bool) -> Stored:
     text = read_text(source.path)
     first_words = [line.split()[0] for line in text.splitlines() if line]
     count = int(first_words[0])
@@ -64,21 +64,21 @@ def _read_funwave(source: Source, components: bool) -> Stored:
     return _stored(source, dataset)
 
 
-def read_funwave(source: Source) -> Stored:
+def read_funwave(source: SpectraFile) -> Stored:
     """FUNWAVE's amplitudes over frequency and direction."""
     return _read_funwave(source, components=False)
 
 
-def read_funwave_components(source: Source) -> Stored:
+def read_funwave_components(source: SpectraFile) -> Stored:
     """FUNWAVE's list of wave components."""
     return _read_funwave(source, components=True)
 
 
-def read_json(source: Source) -> Stored:
+def read_json(source: SpectraFile) -> Stored:
     """The JSON that wavespectra writes."""
     return _stored(source, _reader("json")(io.StringIO(read_text(source.path))))
 
 
-def read_xwaves(source: Source) -> Stored:
+def read_xwaves(source: SpectraFile) -> Stored:
     """The MATLAB file of XWaves."""
     return _stored(source, _reader("xwaves")(str(source.path)))

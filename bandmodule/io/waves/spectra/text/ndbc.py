@@ -9,7 +9,7 @@ from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
 from bandmodule.io.calendars import date_labels
 from bandmodule.io.waves.spectra.spreading import from_polar
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, Source, Stored, from_memory
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, SpectraFile, Stored, from_memory
 from bandmodule.io.waves.spectra.text.files import read_text
 from bandmodule.io.waves.spectra.text.records import moment, numbers
 
@@ -53,7 +53,7 @@ def _table(path: Path) -> tuple[Floats, dict[float, Floats]]:
     return frequencies, rows
 
 
-def read(source: Source) -> Stored:
+def read(source: SpectraFile) -> Stored:
     """The spectra of a buoy, from any one of its five files."""
     files = _files(source.path)
     absent = [file.name for file in files if not file.is_file()]

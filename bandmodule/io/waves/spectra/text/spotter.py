@@ -12,9 +12,9 @@ from bandmodule.cells.geometry import Floats
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.io.calendars import date_labels, parse_date
 from bandmodule.io.waves.spectra.spreading import from_mean_and_spread
-from bandmodule.io.waves.spectra.stored import PER_HERTZ, Source, Stored, from_memory
+from bandmodule.io.waves.spectra.stored import PER_HERTZ, SpectraFile, Stored, from_memory
 from bandmodule.io.waves.spectra.text.files import read_text
-from bandmodule.io.waves.spectra.text.tables import Row, column_name, read_table
+from bandmodule.io.waves.spectra.text.tables import TextRow, column_name, read_table
 
 PATTERN = r'(?i)\A(.*\n){0,9}.*Epoch[ _]*Time|\A\s*\{[\s\S]*"(spotterId|waves|frequencyData)"'
 
@@ -71,7 +71,7 @@ def _from_json(text: str) -> list[_Record]:
     return records
 
 
-def _columns(heading: Row) -> dict[str, list[int]]:
+def _columns(heading: TextRow) -> dict[str, list[int]]:
     """Where each quantity stands. One over frequency has a column for each bin, as f_0, f_1 and so on."""
     numbered: dict[str, dict[int, int]] = {}
     for at, cell in enumerate(heading.cells):
@@ -121,7 +121,7 @@ def _stacked(records: Sequence[_Record], key: str) -> Floats:
     return np.array(rows)
 
 
-def read(source: Source) -> Stored:
+def read(source: SpectraFile) -> Stored:
     """The spectra, with the buoy's own bin widths, in order of time."""
     text = read_text(source.path)
     found = _from_json(text) if text.lstrip().startswith("{") else _from_csv(text)

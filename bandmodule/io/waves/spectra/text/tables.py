@@ -23,7 +23,7 @@ _ERROR = re.compile(r"#[A-ZÀ-Ý/0]+[!?]|#N/?[AVD]|#+$")  # what a spreadsheet s
 _ROUNDED_EPOCH = re.compile(r"\d[.,]\d{0,7}[eE]\+?0*9")  # coarser than a minute
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     """A line of a table, without the empty cells at its end."""
 
     line: int  # from 1
@@ -39,10 +39,10 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The rows of a text that hold anything."""
 
-    rows: list[Row]
+    rows: list[TextRow]
     decimal_mark: str  # point or comma; empty where either may be, because no number reaches a thousand
 
     def number(self, cell: str, line: int) -> float:
@@ -64,12 +64,12 @@ class Table:
             raise InputError(f"line {line} has {cell[:40]!r} in place of a number") from None
         return value if np.isfinite(value) else np.nan
 
-    def numbers(self, row: Row, columns: Iterable[int]) -> Floats:
+    def numbers(self, row: TextRow, columns: Iterable[int]) -> Floats:
         """The numbers in some columns of a row."""
         cells = [row.cells[at] if at < len(row.cells) else "" for at in columns]
         return np.array([self.number(cell, row.line) for cell in cells])
 
-    def block(self, rows: Sequence[Row], width: int) -> Floats:
+    def block(self, rows: Sequence[TextRow], width: int) -> Floats:
         """Rows that must each hold ``width`` numbers, as [row, column]."""
         for row in rows:
             if len(row.cells) != width:
@@ -98,7 +98,7 @@ def _separator(lines: Sequence[str]) -> str:
     return next((mark for mark in _SEPARATORS if 2 * counts[mark] > max(counts.values())), " ")
 
 
-def read_table(text: str) -> Table:
+def read_table(text: str) -> TextTable:
     """The cells of a text, line by line."""
     lines = unicodedata.normalize("NFKC", text).replace("\0", "").rstrip("\x1a\n").split("\n")
     declared = re.fullmatch(r'"?sep=(.?)"?', lines[0], re.IGNORECASE)
@@ -115,14 +115,14 @@ def read_table(text: str) -> Table:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(number, cells))
+            rows.append(TextRow(number, cells))
     margin = min((next(at for at, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    rows = [Row(row.line, row.cells[margin:]) for row in rows]
+    rows = [TextRow(row.line, row.cells[margin:]) for row in rows]
     sample = [cell for row in rows[:_SAMPLE] for cell in row.cells]
     points, commas = (
         sum(bool(mark.fullmatch(cell)) for cell in sample) for mark in (_WITH_POINT, _WITH_COMMA)
     )
-    return Table(rows, "," if commas > points else ".")
+    return TextTable(rows, "," if commas > points else ".")
 
 
 def column_name(cell: str) -> str:

@@ -8,7 +8,7 @@ import xarray as xr
 from bandmodule.cells.geometry import Floats
 from bandmodule.errors import InputError
 from bandmodule.io.calendars import date_labels
-from bandmodule.io.waves.spectra.stored import PER_RADIAN, Source, Stored, time_if_moving
+from bandmodule.io.waves.spectra.stored import PER_RADIAN, SpectraFile, Stored, time_if_moving
 from bandmodule.io.waves.spectra.text.files import open_lines
 from bandmodule.io.waves.spectra.text.records import index, moment, numbers, reader, shown
 
@@ -22,7 +22,7 @@ def _date(line: bytes) -> float | None:
     return moment(line, *map(int, date.groups())) if date else None
 
 
-def read(source: Source) -> Stored:
+def read(source: SpectraFile) -> Stored:
     """The spectra, going-to and per radian, over time and station."""
     file = source.closing.enter_context(open_lines(source.path))
     if not (header := _HEADER.match(next((line for line in file if line.strip()), b""))):

@@ -23,7 +23,7 @@ _MOST_BINS = 4.0
 _BLOCK = 1 << 16  # cells
 
 
-class Travel(NamedTuple):
+class CourantNumbers(NamedTuple):
     seconds: float
     speed: Array  # [lane]; c₀ in m/s
     lane_crossings: Array  # [lane]; how many times the waves could empty the cell that they cross soonest
@@ -95,8 +95,8 @@ class Bathymetry:
             greatest = np.maximum(greatest, rates.max(axis=0))
         return greatest
 
-    def travel(self, group: int, seconds: float) -> Travel:
+    def courant_numbers(self, group: int, seconds: float) -> CourantNumbers:
         if group not in self._fastest:
             self._fastest[group] = self._crossing_rate(group)
         speed = self._dispersion.at(None).group_speed[0, group]
-        return Travel(seconds, speed, np.maximum(speed * seconds * self._fastest[group], TINY))
+        return CourantNumbers(seconds, speed, np.maximum(speed * seconds * self._fastest[group], TINY))

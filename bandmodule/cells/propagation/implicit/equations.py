@@ -5,8 +5,8 @@ direction, positive outwards, the densities E at the end of the step obey
 
     (V/h + S (α + σ) + d + Σ_out b w) E = V/h E_start + Σ_in |b| τ w' E' + lagged terms.
 
-w is the factor of ``upwind.py``, a prime marks the row beyond a side, and τ = (1 - t)(1 - t') is the share
-that the side lets straight through. ``lagged.py`` has the terms that join one direction to another.
+w is the factor of ``face_fluxes.py``, a prime marks the row beyond a side, and τ = (1 - t)(1 - t') is the
+share that the side lets straight through. ``iteration.py`` has the terms that join one direction to another.
 """
 
 from typing import Any, NamedTuple
@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.propagation.conditions import Conditions, of_row, read_decay, read_row
-from bandmodule.cells.propagation.convolution import convolution_room, synthesis
+from bandmodule.cells.propagation.coefficients import LocalCoefficients, of_row, read_decay, read_row
+from bandmodule.cells.propagation.directions import convolution_scratch, synthesis
+from bandmodule.cells.propagation.face_fluxes import upwind_correction, worth_mirroring
 from bandmodule.cells.propagation.faces import Faces, bevel_share
-from bandmodule.cells.propagation.implicit.plan import Plan, Sides
-from bandmodule.cells.propagation.mirrors import worth_mirroring
-from bandmodule.cells.propagation.upwind import upwind_correction
+from bandmodule.cells.propagation.implicit.plan import Sides, SweepPlan
 from bandmodule.physics.scattering_angles import both_ways
 from bandmodule.runtime.compiling import WIDTH, Array, inlined, not_inlined
 from bandmodule.runtime.lanes import empty_lanes, get, larger, put, root, total, zero, zero_lanes
@@ -40,7 +39,7 @@ _LEAST_TURNED = 1e-4  # t
 _LEAST_ACCELERATED = 0.05  # the share of the waves that scatter again before they leave a row
 
 
-class Work(NamedTuple):
+class Equations(NamedTuple):
     """One thread's arrays. Those up to ``found`` end in lanes."""
 
     distance: Array  # [1]; h at the speed c₀, in m
@@ -54,7 +53,7 @@ class Work(NamedTuple):
     mirrors: Array  # [the same, angle]; the root of an edge's reflectivity
     kernels: Array  # [listed row, (scattering, acceleration), angle]; for ``convolve``
     sides: Array  # [side, entry]
-    room: Array
+    scratch: Array
     decay: Array
     found: Array
     speeds: Array  # [direction, and up to three more]; b
@@ -65,14 +64,19 @@ class Work(NamedTuple):
 
 
 def make_work(
-    faces: Faces, plan: Plan, conditions: Conditions, distance: Array, waves: Array, imposed: Array
-) -> Work:
+    faces: Faces,
+    plan: SweepPlan,
+    coefficients: LocalCoefficients,
+    distance: Array,
+    waves: Array,
+    imposed: Array,
+) -> Equations:
     """``waves`` become the estimate, and so are changed in place."""
     count, n, to_kernel = faces.cells.size, imposed.shape[1], synthesis(imposed.shape[1])
     rows, axes = empty_lanes(count + 1, BEVEL + 1), empty_lanes(count + 1, faces.widths.shape[1], 2)
-    mirrors = empty_lanes(count + 1, conditions.rates.edge_angles)
+    mirrors = empty_lanes(count + 1, coefficients.rates.edge_angles)
     rows[count], mirrors[count], axes[count, :, LEAVING], axes[count, :, TURNED] = 0, 0, 1, 0
-    return Work(
+    return Equations(
         distance=distance[None].copy(),
         now=waves,
         imposed=imposed,
@@ -85,8 +89,8 @@ def make_work(
         kernels=empty_lanes(count, 2, len(to_kernel)),
         sides=empty_lanes(plan.sides.other.size, 2),
         decay=zero_lanes(n // 2 + 1),
-        room=convolution_room(n),
-        found=conditions.rates.room(),
+        scratch=convolution_scratch(n),
+        found=coefficients.rates.room(),
         speeds=zero_lanes(-(-n // WIDTH)).ravel(),
         state=np.zeros(count + len(imposed), dtype=np.uint8),
         needs=np.zeros(plan.sides.other.size, dtype=np.uint8),
@@ -96,7 +100,7 @@ def make_work(
 
 
 @inlined
-def density_in(work: Work, row: int, p: int) -> Any:
+def density_in(work: Equations, row: int, p: int) -> Any:
     """The latest density of one direction, in any row."""
     count, n = work.now.shape[:2]
     return get(work.now, row * n + p) if row < count else get(work.imposed, (row - count) * n + p)
@@ -109,10 +113,10 @@ def copy_densities(source: Array, factor: Any, target: Array) -> None:
 
 
 @inlined
-def _find_rates(faces: Faces, conditions: Conditions, row: int, work: Work) -> None:
-    transport, loss, mirror = read_row(conditions, row, work.found, work.mirrors[row])
+def _find_rates(faces: Faces, coefficients: LocalCoefficients, row: int, work: Equations) -> None:
+    transport, loss, mirror = read_row(coefficients, row, work.found, work.mirrors[row])
     own, widths = work.rows[row], faces.widths[row]
-    put(own, STORAGE, faces.capacity[row] / (get(work.distance, 0) * of_row(conditions.speed_ratio, row)))
+    put(own, STORAGE, faces.capacity[row] / (get(work.distance, 0) * of_row(coefficients.speed_ratio, row)))
     put(own, LOSS, faces.area[row] * loss)
     put(own, TRANSPORT, faces.area[row] * transport)
     put(own, MIRROR, root(mirror))
@@ -127,7 +131,7 @@ def _find_rates(faces: Faces, conditions: Conditions, row: int, work: Work) -> N
 
 
 @inlined
-def of_side(sides: Sides, row: int, side: int, work: Work) -> tuple[Any, Any, Any, Any, Any]:
+def of_side(sides: Sides, row: int, side: int, work: Equations) -> tuple[Any, Any, Any, Any, Any]:
     """A side's weight, which is one except at a bevelled corner, and its w, t, w' and t'."""
     own = work.axes[row, sides.axes[side, 0]]
     other = work.axes[min(sides.other[side], len(work.now)), sides.axes[side, 1]]
@@ -137,7 +141,7 @@ def of_side(sides: Sides, row: int, side: int, work: Work) -> tuple[Any, Any, An
 
 
 @inlined
-def mirror_strength(row: int, other: int, work: Work) -> Any:
+def mirror_strength(row: int, other: int, work: Equations) -> Any:
     """From 0 to 1. Land mirrors nothing."""
     if other < len(work.now):
         return worth_mirroring(get(work.rows[row], MIRROR) - get(work.rows[other], MIRROR))
@@ -145,7 +149,7 @@ def mirror_strength(row: int, other: int, work: Work) -> Any:
 
 
 @inlined
-def _synthesise(work: Work, factors: Array, kernel: Array) -> None:
+def _synthesise(work: Equations, factors: Array, kernel: Array) -> None:
     for angle in range(work.synthesis.shape[0]):
         value = zero()
         for harmonic, weight in enumerate(work.synthesis[angle]):
@@ -154,22 +158,24 @@ def _synthesise(work: Work, factors: Array, kernel: Array) -> None:
 
 
 @inlined
-def _turning_rate(faces: Faces, conditions: Conditions, row: int, n: int) -> Any:
+def _turning_rate(faces: Faces, coefficients: LocalCoefficients, row: int, n: int) -> Any:
     """d. Both sides of the equation get d E, which keeps the lagged turning from overshooting."""
     rate = zero() + abs(faces.turning[row])
-    if conditions.refraction.size:
-        rate += abs(conditions.refraction[row]) * get(conditions.refraction_share, row)
+    if coefficients.refraction.size:
+        rate += abs(coefficients.refraction[row]) * get(coefficients.refraction_share, row)
     return 1.5 * rate * (n / (2 * np.pi))
 
 
 @not_inlined
-def make_equation(faces: Faces, plan: Plan, conditions: Conditions, row: int, work: Work) -> None:
+def make_equation(
+    faces: Faces, plan: SweepPlan, coefficients: LocalCoefficients, row: int, work: Equations
+) -> None:
     """Fill in the coefficients of one row and of its sides."""
     sides, own, count = plan.sides, work.rows[row], len(work.now)
     for side in range(np.int64(sides.first[row]) - 1, sides.first[row + 1]):
         which = row if side < sides.first[row] else sides.other[side]  # first the row itself
         if which < count and not work.state[which] & HAS_RATES:
-            _find_rates(faces, conditions, which, work)
+            _find_rates(faces, coefficients, which, work)
     outflow = returned = mirrored = zero()  # means over direction
     needs = False
     for side in range(sides.first[row], sides.first[row + 1]):
@@ -185,10 +191,10 @@ def make_equation(faces: Faces, plan: Plan, conditions: Conditions, row: int, wo
         mirrored += breadth * w * strength * contrast * contrast
 
     absorbed, transport, decay = get(own, STORAGE) + get(own, LOSS), get(own, TRANSPORT), work.decay
-    scattered, turning = zero(), _turning_rate(faces, conditions, row, work.now.shape[1])
+    scattered, turning = zero(), _turning_rate(faces, coefficients, row, work.now.shape[1])
     scatters = total(transport / absorbed) > _LEAST_SCATTERING
     if scatters:
-        read_decay(conditions, row, decay)
+        read_decay(coefficients, row, decay)
         for harmonic, weight in enumerate(work.harmonic_weights):
             scattered += weight * transport * get(decay, harmonic)
     else:
@@ -207,12 +213,12 @@ def make_equation(faces: Faces, plan: Plan, conditions: Conditions, row: int, wo
     copy_densities(work.now[row], get(own, STORAGE), work.source[row])
     if scatters:
         for harmonic in range(decay.shape[0]):
-            put(work.room[0], harmonic, scattered - transport * get(decay, harmonic))
-        _synthesise(work, work.room[0], work.kernels[row, 0])
+            put(work.scratch[0], harmonic, scattered - transport * get(decay, harmonic))
+        _synthesise(work, work.scratch[0], work.kernels[row, 0])
     if total((scattered + returned) / (diagonal + outflow)) > _LEAST_ACCELERATED:
         for harmonic in range(decay.shape[0]):
-            kept = get(work.room[0], harmonic) if scatters else zero()
+            kept = get(work.scratch[0], harmonic) if scatters else zero()
             kept += returned + turning if harmonic == 0 else zero()
-            put(work.room[1], harmonic, kept / larger(diagonal + outflow - kept, absorbed))
-        _synthesise(work, work.room[1], work.kernels[row, 1])
+            put(work.scratch[1], harmonic, kept / larger(diagonal + outflow - kept, absorbed))
+        _synthesise(work, work.scratch[1], work.kernels[row, 1])
         work.state[row] |= ACCELERATED

@@ -11,7 +11,8 @@ behind it would. With R = 2/π of the width in scattering lengths, and A = π/2 
 
 where P_mean is the one-way flux of the cell's mean density. Between the two, the fluxes are blended.
 
-A mesh has no line of cells along which to take a slope, so it uses the corrected fluxes of ``upwind.py``.
+A mesh has no line of cells along which to take a slope, so it uses the corrected fluxes of
+``face_fluxes.py``.
 """
 
 from typing import Any
@@ -19,9 +20,8 @@ from typing import Any
 import numpy as np
 
 from bandmodule.cells.propagation.directions import at_face, stretches
+from bandmodule.cells.propagation.face_fluxes import upwind_correction, worth_mirroring
 from bandmodule.cells.propagation.faces import bevel_share
-from bandmodule.cells.propagation.mirrors import worth_mirroring
-from bandmodule.cells.propagation.upwind import upwind_correction
 from bandmodule.runtime.compiling import Array, inlined
 from bandmodule.runtime.lanes import (
     TINY,

@@ -20,7 +20,7 @@ ENTERED, LEFT, DISSIPATED, MOMENTUM_X, MOMENTUM_Y = range(5)
 TALLY = 5
 
 
-class Conditions(NamedTuple):
+class LocalCoefficients(NamedTuple):
     """Arrays over [row, lane] have a single row where the depth does not vary."""
 
     rates: Rates
@@ -41,25 +41,27 @@ def of_row(values: Array, row: int) -> Any:
 
 
 @inlined
-def read_decay(conditions: Conditions, row: int, decay: Array) -> None:
+def read_decay(coefficients: LocalCoefficients, row: int, decay: Array) -> None:
     """Fill ``decay`` with that of each harmonic per scattering length, in a row with ice."""
-    scattering_shape(conditions.rates, conditions.shapes, conditions.places[row], conditions.group, decay)
+    scattering_shape(
+        coefficients.rates, coefficients.shapes, coefficients.places[row], coefficients.group, decay
+    )
 
 
 @inlined
-def read_row(conditions: Conditions, row: int, found: Array, roots: Array) -> tuple[Any, Any, Any]:
+def read_row(coefficients: LocalCoefficients, row: int, found: Array, roots: Array) -> tuple[Any, Any, Any]:
     """A row's rates of scattering and dissipation (1/m), and its edge's mean reflectivity.
 
     Fills ``roots`` with the root of that reflectivity at each angle. ``found`` is room for ``look_up``.
     """
-    rates, index, group = conditions.rates, conditions.places[row], conditions.group
+    rates, index, group = coefficients.rates, coefficients.places[row], coefficients.group
     if index < 0:
         for angle in range(roots.shape[0]):
             put(roots, angle, 0.0)
         return zero(), zero(), zero()
     look_up(rates, index, group, found)
     mean = zero()
-    for angle, weight in enumerate(conditions.angle_weights):
+    for angle, weight in enumerate(coefficients.angle_weights):
         odds = edge_odds(found, angle)
         reflectivity = odds / (1.0 + odds)
         put(roots, angle, root(reflectivity))

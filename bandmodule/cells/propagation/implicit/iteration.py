@@ -1,0 +1,241 @@
+"""The terms of the equation of ``equations.py`` that join one direction to another, from the latest estimate of E.
+
+They are the waves that scattering and turning bring into a direction, and those that a side turns back or
+mirrors. A side is two thin layers, one for each row. Each lets the share 1 - t through and turns the rest
+back evenly over direction. If the rows send the mean densities P and P' at them, then between the layers
+
+    out = ((1 - t) P + t (1 - t') P') / (1 - t t'),    back = ((1 - t') P' + t' (1 - t) P) / (1 - t t').
+
+One iteration on the equation of ``equations.py``: a sweep of each sector, then a correction within each row.
+
+Left to itself, an iteration follows the waves through only one more scattering. The correction adds at once
+all the further scatterings that they would undergo before leaving the row. Radiative transfer calls this
+accelerated lambda iteration. It changes how fast the iterations converge, and not what they converge to.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.cells.geometry import Vectors
+from bandmodule.cells.propagation.coefficients import LocalCoefficients
+from bandmodule.cells.propagation.directions import DirectionVectors, arcs, convolve, project, turn
+from bandmodule.cells.propagation.face_fluxes import reflect
+from bandmodule.cells.propagation.faces import Faces
+from bandmodule.cells.propagation.implicit.equations import (
+    ACCELERATED,
+    DIAGONAL,
+    HAS_EQUATION,
+    HAS_WAVES,
+    IN,
+    LAGGED,
+    LAGS,
+    MIRRORS,
+    NEAR_WAVES,
+    OUT,
+    SCATTERS,
+    STORAGE,
+    TURNING,
+    Equations,
+    copy_densities,
+    density_in,
+    make_equation,
+    mirror_strength,
+    of_side,
+)
+from bandmodule.cells.propagation.implicit.plan import Indices, Sides, SweepPlan
+from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation, not_inlined
+from bandmodule.runtime.lanes import add_to, get, larger, put, root, total, unpack, zero
+
+
+@inlined
+def between_layers(
+    sides: Sides, row: int, side: int, vectors: DirectionVectors, work: Equations
+) -> tuple[Any, Any, Any]:
+    """P, out and back. This leaves the side's breadth to each direction in ``work.speeds``."""
+    _, w, t, other_w, other_t = of_side(sides, row, side, work)
+    own, other, speeds = work.now[row], sides.other[side], work.speeds
+    project(sides.normal[side], vectors.centres, speeds)
+    sent = received = zero()
+    outwards = inwards = 1e-300
+    for p in range(own.shape[0]):
+        if speeds[p] > 0:
+            sent, outwards = sent + speeds[p] * get(own, p), outwards + speeds[p]
+        else:
+            received, inwards = received - speeds[p] * density_in(work, other, p), inwards - speeds[p]
+    sent, received = w * sent * (1 / outwards), other_w * received * (1 / inwards)
+    out, back, echo = (1.0 - t) * sent, (1.0 - other_t) * received, 1.0 / larger(1.0 - t * other_t, 1e-15)
+    return sent, echo * (out + t * back), echo * (back + other_t * out)
+
+
+@not_inlined
+def mirror(sides: Sides, row: int, side: int, vectors: DirectionVectors, work: Equations, gain: Array) -> Any:
+    """After ``between_layers``: add what a side's mirror changes to the row's ``gain``; give its momentum."""
+    weight, w, t, other_w, other_t = of_side(sides, row, side, work)
+    other, crossing, n = sides.other[side], work.scratch[2], gain.shape[0]
+    for p in range(n):
+        density = w * get(work.now[row], p) if work.speeds[p] > 0 else other_w * density_in(work, other, p)
+        put(crossing, p, weight * (1.0 - t) * (1.0 - other_t) * density)
+    roots = work.mirrors[row], work.mirrors[min(other, len(work.now))]
+    strength, facing = mirror_strength(row, other, work), sides.facing[side]
+    gains = gain, work.scratch[3]  # the row beyond finds its own
+    return reflect(
+        roots, strength, facing, arcs(facing, n)[0], vectors.headings, work.speeds, crossing, gains
+    )
+
+
+@inlined
+def _add_side(sides: Sides, row: int, side: int, vectors: DirectionVectors, work: Equations) -> None:
+    weight, _, t, _, other_t = of_side(sides, row, side, work)
+    sent, out, _ = between_layers(sides, row, side, vectors, work)
+    diffuse, source = weight * (t * sent + (1.0 - t) * other_t * out), work.source[row]
+    for p in range(source.shape[0]):
+        add_to(source, p, max(-work.speeds[p], 0.0) * diffuse)
+    if work.needs[side] & MIRRORS:
+        mirror(sides, row, side, vectors, work, source)
+
+
+@inlined
+def _add_turning(
+    faces: Faces, coefficients: LocalCoefficients, row: int, vectors: DirectionVectors, work: Equations
+) -> None:
+    now, scratch = work.now[row], (work.speeds, work.source[row])
+    for cause in range(1 + (coefficients.refraction.size > 0)):
+        vector = coefficients.refraction[row] if cause else faces.turning[row]
+        if vector != 0:
+            share = get(coefficients.refraction_share, row) if cause else zero() + 1.0
+            turn(vector, share, vectors, now, now, 2.0, scratch)
+
+
+@jit_without_allocation
+def find_sources(
+    faces: Faces, plan: SweepPlan, coefficients: LocalCoefficients, vectors: DirectionVectors, work: Equations
+) -> None:
+    """Fill ``work.source`` and ``work.before`` in the rows near waves that have lagged terms."""
+    for row in plan.own_rows:
+        if work.state[row] & (NEAR_WAVES + HAS_EQUATION) == NEAR_WAVES:
+            make_equation(faces, plan, coefficients, row, work)
+        if not work.state[row] & LAGS:
+            continue
+        now, source, before, first = work.now[row], work.source[row], work.before[row], work.start[row]
+        storage, turning = get(work.rows[row], STORAGE), get(work.rows[row], TURNING)
+        for p in range(now.shape[0]):
+            put(before, p, get(now, p))
+            put(source, p, storage * get(first, p) + turning * get(now, p))
+        if work.state[row] & SCATTERS:
+            convolve(work.kernels[row, 0], now, 0.0, now, work.scratch)
+            for p in range(now.shape[0]):
+                add_to(source, p, get(work.scratch[0], p))
+        if total(turning) > 0:
+            _add_turning(faces, coefficients, row, vectors, work)
+        for side in range(plan.sides.first[row], plan.sides.first[row + 1]):
+            if work.needs[side]:
+                _add_side(plan.sides, row, side, vectors, work)
+
+
+@inlined
+def _note_waves(sides: Sides, row: int, work: Equations) -> None:
+    work.state[row] |= HAS_WAVES + NEAR_WAVES
+    for side in range(sides.first[row], sides.first[row + 1]):
+        work.state[sides.other[side]] |= NEAR_WAVES
+
+
+@inlined
+def _greatest_sum(work: Equations, row: int) -> float:
+    energy = zero()
+    for p in range(work.now.shape[1]):
+        energy += density_in(work, row, p)
+    return max(unpack(energy))
+
+
+@jit_without_allocation
+def measure(sides: Sides, rows: NDArray[np.int64], work: Equations, energies: Array) -> None:
+    """Fill ``energies`` with the greatest sum over direction, of any lane, in each row or at its inlets."""
+    for place, row in enumerate(rows):
+        energies[place] = _greatest_sum(work, row)
+        for side in range(sides.first[row], sides.first[row + 1]):
+            if sides.other[side] >= len(work.now):
+                energies[place] = max(energies[place], _greatest_sum(work, sides.other[side]))
+
+
+@jit_without_allocation
+def start_step(sides: Sides, rows: NDArray[np.int64], has_waves: NDArray[np.bool_], work: Equations) -> None:
+    """Start a step from the waves that these rows hold."""
+    for place, row in enumerate(rows):
+        if has_waves[place]:
+            _note_waves(sides, row, work)
+        if work.state[row] & HAS_EQUATION:
+            copy_densities(work.now[row], 1.0, work.start[row])
+
+
+@inlined
+def _solve_sector(sides: Sides, row: int, directions: Indices, headings: Vectors, work: Equations) -> Any:
+    """Returns the sum of the new densities."""
+    gained, lost, own, lags = work.scratch[0], work.scratch[1], work.rows[row], work.state[row] & LAGS
+    source, factor = (work.source[row], zero() + 1.0) if lags else (work.start[row], get(own, STORAGE))
+    diagonal, now, energy = get(own, DIAGONAL), work.now[row], zero()
+    for p in directions:
+        put(gained, p, factor * get(source, p))
+        put(lost, p, diagonal)
+    for side in range(sides.first[row], sides.first[row + 1]):
+        other, normal = sides.other[side], sides.normal[side]
+        leaving, entering = get(work.sides[side], OUT), get(work.sides[side], IN)
+        for p in directions:
+            breadth = normal.real * headings[p].real + normal.imag * headings[p].imag
+            if breadth > 0:
+                add_to(lost, p, breadth * leaving)
+            else:
+                put(gained, p, get(gained, p) - breadth * entering * density_in(work, other, p))
+    for p in directions:
+        density = larger(get(gained, p) / get(lost, p), 0.0)
+        put(now, p, density)
+        energy += density
+    return energy
+
+
+@jit_without_allocation
+def sweep(
+    faces: Faces,
+    plan: SweepPlan,
+    coefficients: LocalCoefficients,
+    vectors: DirectionVectors,
+    calm: float,
+    work: Equations,
+) -> None:
+    """Solve for ``work.now``. A row whose densities stay under ``calm`` draws in no further rows."""
+    for sector in range(len(plan.orders)):
+        directions = plan.directions[plan.sectors[sector] : plan.sectors[sector + 1]]
+        for row in plan.orders[sector]:
+            state = work.state[row]
+            if not state & NEAR_WAVES:
+                continue
+            if not state & HAS_EQUATION:
+                make_equation(faces, plan, coefficients, row, work)
+            energy = _solve_sector(plan.sides, row, directions, vectors.headings, work)
+            if not state & HAS_WAVES and total(energy) > calm:
+                _note_waves(plan.sides, row, work)
+
+
+@jit_without_allocation
+def correct(rows: NDArray[np.int64], greatest: float, calm: float, work: Equations) -> tuple[float, float]:
+    """Finish an iteration in these rows.
+
+    Returns the greatest change of a wave height, as a share of that whose energy is ``greatest``, and a
+    bound on what further iterations would change.
+    """
+    change = bound = zero()
+    for row in rows:
+        if not work.state[row] & LAGS:  # such a row changes only as those upwind of it do
+            continue
+        now, before, energy, moved = work.now[row], work.before[row], zero() + calm, zero()
+        if work.state[row] & ACCELERATED:
+            convolve(work.kernels[row, 1], now, -1.0, before, work.scratch)
+            for p in range(now.shape[0]):
+                put(now, p, larger(get(now, p) + get(work.scratch[0], p), 0.0))
+        for p in range(now.shape[0]):
+            energy += larger(get(now, p), get(before, p))
+            moved += larger(get(now, p) - get(before, p), get(before, p) - get(now, p))
+        moved = 0.5 * moved / root(energy * greatest)
+        change, bound = larger(change, moved), larger(bound, moved * get(work.rows[row], LAGGED))
+    return max(unpack(change)), max(unpack(bound))
