@@ -77,12 +77,14 @@ class Field:
             if isinstance(wanted, bool):
                 return (
                     f"`{name} = true`"
-                    if name in ("breakup", "source_term", "wind")
+                    if name in ("breakup", "source_term")
                     else f"{'no ' * (not wanted)}`{name}`"
                 )
             return f"`{name} = " + "` or `".join(f'"{value}"' for value in np.atleast_1d(wanted)) + "`"
 
-        asked = [f'`{self.asked_by} = "input"`'] if self.asked_by else []
+        asked = (
+            [f"`{self.asked_by} = " + ("true`" if self.name in WIND else '"input"`')] if self.asked_by else []
+        )
         return ", ".join([*(words(*each) for each in self.when.items()), *asked])
 
     def check_number(self, value: float, name: str = "") -> None:
@@ -126,6 +128,21 @@ def _stress(axis: str, about: str) -> Field:
     )
 
 
+def _wind(way: str, cf: str) -> Field:
+    about, name = f"wind at 10 m, towards the {way}", f"sea_surface_wind__{way}_component_of_velocity"
+    return Field(
+        f"wind_{way}",
+        "in",
+        "m s-1",
+        about,
+        name,
+        cf,
+        asked_by="physics.wind",
+        valid=(-150, 150),
+        units_key="wind",
+    )
+
+
 def _budget(name: str, about: str, quantity: str) -> Field:
     return Field(
         name, "out", "J", about, f"model_domain_water_wave__{quantity}", axes=(), when={"mode": "propagate"}
@@ -166,6 +183,8 @@ FIELDS = (
           asked_by="grid.depth", valid=(POSITIVE[0], 12_000)),
     Field("dissipation_factor", "in", "1", "factor on the dissipation", "sea_ice__wave_dissipation_factor",
           asked_by="physics.dissipation_factor", valid=(0, 1e6), start=1.0),
+    _wind("east", "eastward_wind"),
+    _wind("north", "northward_wind"),
     Field("width", "in", "m", "width of the band", "sea_ice_band__width",
           when=_BAND, valid=(0, FINITE[1]), start=np.nan),
     Field("normal", "in", "degree", "bearing of the line across the band, clockwise from north",
@@ -213,9 +232,14 @@ FIELDS = (
     _budget("energy_out", "wave energy that has left them", "time_integral_of_energy_outflow_rate"),
     _budget("energy_dissipated", "wave energy that has been dissipated in them",
             "time_integral_of_energy_dissipation_rate"),
+    _budget("energy_from_wind", "wave energy that the wind has put into them",
+            "time_integral_of_energy_input_rate_from_wind"),
     _budget("energy_stored", "wave energy that they hold", "energy"),
 )
 # fmt: on
 FIELD = {each.name: each for each in reversed(FIELDS)}  # the first record of each name
 BUDGET = tuple(each.name for each in FIELDS if not each.axes)
 ON_REQUEST = tuple(each.name for each in FIELDS if each.asked_by)
+
+
+WIND = ("wind_east", "wind_north")

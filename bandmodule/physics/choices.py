@@ -27,6 +27,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "stress_limit": 2.0,
         "open_water": "carried",
         "scheme": "automatic",
+        "smooth_rays": True,
     }
 }
 _FACTORS = FIELD["dissipation_factor"].valid
@@ -92,6 +93,9 @@ class PropagationChoices(Keys):
         None,
         "By default explicit on rows and columns, and implicit on a mesh.",
         choices=("explicit", "implicit", "automatic"),
+    )
+    smooth_rays: bool = key(
+        False, "Spread swell sideways, so that it does not break into one ray for each direction."
     )
 
 

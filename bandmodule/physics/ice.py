@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bandmodule.errors import BandmoduleWarning, InputError
-from bandmodule.fields import FIELD, ROUNDING
+from bandmodule.fields import FIELD, ROUNDING, WIND
 from bandmodule.keys import Keys, Numbers, key
 from bandmodule.physics.floe_sizes import checked_edges, class_centres, largest_of_mean
 from bandmodule.runtime.compiling import Array
@@ -57,6 +57,10 @@ class IceForm(Keys):
     @property
     def depth(self) -> bool:
         return "depth" in self.inputs
+
+    @property
+    def wind(self) -> bool:
+        return WIND[0] in self.inputs
 
 
 @dataclass(frozen=True, eq=False)

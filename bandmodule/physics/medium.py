@@ -72,6 +72,13 @@ class Medium:
             share[ice.floe_diameter < BROKEN_BELOW] *= self.physics.broken_ice_factor
         return share
 
+    def calm_loss(self, ice: Ice) -> Array:
+        """The dissipation (1/m) [cell, group, lane] that this ice gives calm waves."""
+        share = self._loss_share(ice)
+        return share[:, None, None] * self.dissipation.full_loss(
+            ice, self.dispersion.at(ice.depth), share, None
+        )
+
     def rates(
         self, ice: Ice, waves: Callable[[Array], Waves] | None = None, width: Array | None = None
     ) -> Rates:

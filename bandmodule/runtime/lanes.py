@@ -60,6 +60,12 @@ def exponential(x: Any) -> Any:
 
 
 @inlined
+def logarithm(x: Any) -> Any:
+    a, b, c, d = unpack(x)
+    return lanes(math.log(a), math.log(b), math.log(c), math.log(d))
+
+
+@inlined
 def zero() -> Any:
     return lanes(0.0, 0.0, 0.0, 0.0)
 

@@ -13,7 +13,7 @@ from bandmodule.cells.bins import CONVENTIONS, Bins, make_bins
 from bandmodule.cells.buffers import PRECISIONS, WaveForm, model_bytes
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import InputError
-from bandmodule.fields import FIELD, FIELDS, MODES, ON_REQUEST
+from bandmodule.fields import FIELD, FIELDS, MODES, ON_REQUEST, WIND
 from bandmodule.keys import FINITE, POSITIVE, Key, Keys, Numbers, key, keys_of
 from bandmodule.physics.choices import PRESETS, Options, Physics, choose_options
 from bandmodule.physics.ice import IceForm
@@ -163,17 +163,21 @@ def _units(units: Section) -> dict[str, str]:
 def _asked_inputs(top: Section) -> tuple[Section, dict[str, float | None]]:
     """The configuration without the keys that ask for inputs, and any first value of each."""
     asked: dict[str, float | None] = {}
+    rest = dict(top.values)
     for record in (FIELD[name] for name in ON_REQUEST):
         heading, name = record.asked_by.split(".")
         section = top.section(heading)
         # A number for a key of the physics is one for every cell, and needs no input.
         if name in section and (isinstance(section.values[name], str) or name not in keys_of(Physics)):
-            value = Key("", record.valid, ["input"]).checked(
-                section.name(name), section.values[name], (float, str)
-            )
-            asked[record.name] = None if value == "input" else value
-            top = replace(top, values={**top.values, heading: section.without(name).values})
-    return top, asked
+            kinds = (bool,) if record.name in WIND else (float, str)
+            if (
+                value := Key("", record.valid, ["input"]).checked(
+                    section.name(name), section.values[name], kinds
+                )
+            ) is not False:
+                asked[record.name] = value if isinstance(value, float) else None
+            rest[heading] = {other: each for other, each in rest[heading].items() if other != name}
+    return replace(top, values=rest), asked
 
 
 def parse_config(
@@ -220,6 +224,11 @@ def parse_config(
         percent=math.isclose(factor(units.get("concentration", "1"), "1") or 1, 0.01),
         inputs=[name for name in ON_REQUEST if name in asked or (forcing and name in forcing.inputs)],
     )
+    if ice.wind and mode != "propagate":
+        given = "physics.wind" if WIND[0] in asked else "forcing.wind"
+        raise top.error(
+            given, "belongs to propagate mode; in source mode the host's own wave model has the wind"
+        )
     if ice.diameter_edges:
         ice.refuse(
             ["floe_diameter_is"], "cannot go with ice.diameter_edges, whose classes replace the diameter"

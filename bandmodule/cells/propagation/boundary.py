@@ -10,6 +10,7 @@ from bandmodule.cells.propagation.faces import ABSORBING, CARRYING, IMPOSED
 from bandmodule.cells.propagation.neighbours import OUTSIDE
 from bandmodule.cells.propagation.patch import Domain
 from bandmodule.cells.spectra import Spectra
+from bandmodule.fields import WIND
 from bandmodule.physics.choices import PropagationChoices
 from bandmodule.physics.ice import Ice
 from bandmodule.runtime.partition import Cells
@@ -34,7 +35,9 @@ class Boundary:
         else:
             imposed = sea & ~ice.missing & (ice.concentration < self._choices.open_concentration)
             imposed[imposed] = self._spectra.known(np.flatnonzero(imposed))
-        missing = ice.missing if ice.depth is None else ice.missing | (sea & ~imposed & np.isnan(ice.depth))
+        missing = ice.missing
+        for name in ice.inputs.keys() & {"depth", *WIND}:  # which matter in open water too
+            missing = missing | (sea & ~imposed & np.isnan(ice.inputs[name]))
         kinds = np.select([imposed, sea & ~missing], [IMPOSED, CARRYING], ABSORBING).astype(np.uint8)
         kinds[self._repeats] = ABSORBING
         return kinds, missing

@@ -1,4 +1,4 @@
-"""What a scheme is told about the listed rows for one group of frequencies, and what it counts in each.
+"""What the listed rows gain and lose in one group of frequencies. Both schemes take it from here.
 
 Where the depth varies, a scheme carries F = E c / c₀, with c the cell's group speed and c₀ that at the
 table's depth. F obeys the same equation as E does on a level bed, so shoaling needs no term of its own.
@@ -11,13 +11,18 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Vectors
 from bandmodule.physics.rates import Rates, edge_odds, look_up, loss_rate, scattering_rate, scattering_shape
-from bandmodule.runtime.compiling import Array, inlined
-from bandmodule.runtime.lanes import get, put, root, total, zero
+from bandmodule.physics.wind import SEED, wind_on_bin
+from bandmodule.runtime.compiling import WIDTH, Array, inlined
+from bandmodule.runtime.lanes import between_zero_and_one, get, put, root, total, zero
 
 # The columns of a scheme's *tally* for each row: the energy (J) that entered from inlets, that left to inlets
-# and land, and that was dissipated; and the momentum (N s) that passed to the ice, in the cell's frame.
-ENTERED, LEFT, DISSIPATED, MOMENTUM_X, MOMENTUM_Y = range(5)
-TALLY = 5
+# and land, that the ice dissipated, that the wind put in, and that broke in the surf; and the momentum (N s)
+# that passed to the ice, in the cell's frame.
+ENTERED, LEFT, DISSIPATED, FROM_WIND, SURF, MOMENTUM_X, MOMENTUM_Y = range(7)
+TALLY = 7
+# Rays need some tens of cells to part. They are smoothed in cells of under half this optical width, and not
+# at all in wider ones.
+_RAYS_DIE = 0.2
 
 
 class LocalCoefficients(NamedTuple):
@@ -33,11 +38,67 @@ class LocalCoefficients(NamedTuple):
     refraction_share: Array  # [row, lane]; of that, for each frequency
     energy: Array  # [lane]; ρ g Δf Δθ, the J/m² of unit density in one bin
     angle_weights: Array  # the share of a diffuse flux in each of an edge's bins
+    wind_places: NDArray[np.int64]  # [row], or none; in the next two, or -1 where the wind raises nothing
+    wind_heading: Vectors  # in the cell's frame
+    wind_terms: Array  # [place, term, lane]; see ``physics/wind.py``. The ceiling is that of F
+    most_energy: Array  # [row], or none in deep water; J/m² of this group, beyond which the waves break
+    smoothing: Array  # [row], or none; the sideways diffusivity of a ray, in widths of the cell
+    paths: Array  # [row, axis, lane], or one for all; see ``decay.py``
+
+    @property
+    def seeded(self) -> NDArray[np.int64]:
+        """The rows in which the wind starts waves."""
+        return np.flatnonzero(np.append(self.wind_terms[:, SEED].any(axis=1), False)[self.wind_places])
 
 
 @inlined
 def of_row(values: Array, row: int) -> Any:
     return get(values, min(row, values.shape[0] - 1))
+
+
+@inlined
+def wind_place(coefficients: LocalCoefficients, row: int) -> int:
+    return coefficients.wind_places[row] if coefficients.wind_places.size else -1
+
+
+@inlined
+def read_wind(coefficients: LocalCoefficients, place: int, heading: complex) -> tuple[Any, Any, Any]:
+    """β (1/m), ε M and M of ``physics/wind.py``, for waves that travel along this unit vector."""
+    wind = coefficients.wind_heading[place]
+    return wind_on_bin(coefficients.wind_terms[place], wind.real * heading.real + wind.imag * heading.imag)
+
+
+@inlined
+def read_path(coefficients: LocalCoefficients, row: int, axis: int) -> Any:
+    paths = coefficients.paths
+    return get(paths, row * paths.shape[1] + axis if paths.size > WIDTH else 0)
+
+
+@inlined
+def ray_diffusivity(coefficients: LocalCoefficients, row: int, widths: Array, extinction: Any) -> Any:
+    """m. It is zero in a grid one cell wide, and where the ice takes waves at a high rate (1/m)."""
+    if not coefficients.smoothing.size:
+        return zero()
+    clear = between_zero_and_one(2.0 - extinction * (2 / _RAYS_DIE * max(widths[0], widths[1])))
+    return coefficients.smoothing[row] * min(widths[0], widths[1]) * clear
+
+
+@inlined
+def surf_excess(coefficients: LocalCoefficients, row: int, densities: Array) -> float:
+    """The energy of these densities over the most that the row's depth allows; zero in deep water."""
+    if not coefficients.most_energy.size or coefficients.most_energy[row] == np.inf:
+        return 0.0
+    whole = zero()
+    for p in range(densities.shape[0]):
+        whole += get(densities, p)
+    energy = total(whole * get(coefficients.energy, 0) / of_row(coefficients.speed_ratio, row))
+    return energy / coefficients.most_energy[row]
+
+
+@inlined
+def scale_densities(source: Array, factor: Any, target: Array) -> None:
+    for p in range(source.shape[0]):
+        put(target, p, factor * get(source, p))
 
 
 @inlined

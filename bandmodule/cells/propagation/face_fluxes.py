@@ -37,20 +37,19 @@ from bandmodule.runtime.lanes import (
     zero,
 )
 
-# The mean path across a cell, over its width: of a sea spread by about 30°, and of a diffuse one.
-_DIRECT_PATH, _DIFFUSE_PATH = 1.15, np.pi / 2
+_DIFFUSE_PATH = np.pi / 2  # the mean path of diffuse waves across a cell, over its width
 
 
 @inlined
-def diffuse_share(transport: Any, loss: Any) -> Any:
-    """How far waves in this ice are diffuse, from 0 to 1, given its rates of scattering and dissipation."""
-    return transport / (transport + loss + TINY)
+def absorption(width: float, transport: Any, loss: Any, path: Any) -> Any:
+    """A, for ice that loses direction and energy at these rates (1/m); ``decay.py`` gives the ``path``."""
+    return width * loss * (path + (_DIFFUSE_PATH - path) * (transport / (transport + loss + TINY)))
 
 
 @inlined
-def upwind_correction(width: float, transport: Any, loss: Any) -> tuple[Any, Any]:
-    """w and t for a cell of this ``width`` (m), which loses direction and energy at these rates (1/m)."""
-    a = width * loss * (_DIRECT_PATH + (_DIFFUSE_PATH - _DIRECT_PATH) * diffuse_share(transport, loss))
+def upwind_correction(width: float, transport: Any, loss: Any, path: Any) -> tuple[Any, Any]:
+    """w and t for a cell of this ``width`` (m)."""
+    a = absorption(width, transport, loss, path)
     b = a + 4 / np.pi * width * transport
     k = root(a * b)
     safe = smaller(larger(k, 1e-3), 200.0)

@@ -2,17 +2,18 @@
 
 At each frequency, with c the group speed and u the unit vector of travel,
 
-    ∂E/∂t + ∇·(c u E) + ∂(c E dθ/ds)/∂θ = c [-(σ + α) E + ∫ p(θ - θ') E(θ') dθ'],
+    ∂E/∂t + ∇·(c u E) + ∂(c E dθ/ds)/∂θ = c [-(σ + α) E + ∫ p(θ - θ') E(θ') dθ'] + W,
 
-where p is the rate of scattering, σ its integral and α the dissipation (Meylan and Masson 2006). Frequencies
-do not exchange energy, so each *group* of four is stepped on its own: on one thread, or on one rank or all.
+where p is the rate of scattering, σ its integral, α the dissipation (Meylan and Masson 2006) and W the wind's
+input. Frequencies do not exchange energy, so each *group* of four is stepped on its own: on one thread, or on
+one rank or all.
 """
 
 import math
 import threading
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,9 +30,11 @@ from bandmodule.cells.propagation.coefficients import (
     DISSIPATED,
     MOMENTUM_X,
     MOMENTUM_Y,
+    SURF,
     TALLY,
     LocalCoefficients,
 )
+from bandmodule.cells.propagation.decay import ALL_USUAL, find_paths
 from bandmodule.cells.propagation.directions import make_direction_vectors
 from bandmodule.cells.propagation.explicit.scheme import Explicit
 from bandmodule.cells.propagation.faces import ABSORBING, CARRYING, UNKNOWN
@@ -42,6 +45,7 @@ from bandmodule.cells.propagation.metric import make_metric
 from bandmodule.cells.propagation.patch import Domain, Patch
 from bandmodule.cells.propagation.results import Gathered, WavesToHost, frame_shift, gather_waves, group_of
 from bandmodule.cells.propagation.sharing import SPLIT, choose_holders
+from bandmodule.cells.propagation.surf import SHALLOW, Surf
 from bandmodule.cells.spectra import Spectra
 from bandmodule.fields import BUDGET
 from bandmodule.physics.choices import PropagationChoices
@@ -49,6 +53,7 @@ from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.rates import Rates
+from bandmodule.physics.wind import CEILING, COMPACT, OFFSET, SEED, SLOPE, WindInput, wind_input
 from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.lanes import zero_lanes
 from bandmodule.runtime.memory import require_bytes
@@ -58,8 +63,21 @@ from bandmodule.table.slab import flux_weights
 
 Result = TypeVar("Result")
 
-_MOST_CROSSINGS = 8.0
+# m. Where waves leave some cell of sea within this distance, "automatic" takes the implicit scheme.
+_FINE_CELL = 2900.0
+# Rays are spread sideways as by Booij and Holthuijsen (1987), with the diffusivity Δθ² s / 12 of a swell that
+# has come the distance s. We take s as this many cells, and keep the diffusivity to a share of one.
+_AGE_OF_SWELL, _MOST_SMOOTHING = 45.0, 0.35
 _LAW_INTERVAL = 600.0  # s; a law that depends on the waves is evaluated at least this often
+
+
+class _Media(NamedTuple):
+    """The ice and the wind of the cells that a rank steps."""
+
+    rates: Rates
+    wind: WindInput | None  # with headings in the cells' frames
+    places: Cells  # [(rates, wind), cell of the grid]; in those, or -1
+    cover: Array  # [cell of the grid]
 
 
 class Propagation:
@@ -87,9 +105,14 @@ class Propagation:
         self._domain = domain = Domain(grid, metric, partition, self._directions.vectors)
         self._threads = threads if partition.ranks.size == 1 else 1  # only one thread may call MPI
         self._shapes = medium.harmonic_shapes(bins.columns.size)
-        vectors, self._choices = make_direction_vectors(domain.headings), choices
-        self._schemes: tuple[Explicit, Implicit] = Explicit(vectors), Implicit(vectors)
-        self._scheme: Explicit | Implicit = self._schemes[0]
+        vectors = make_direction_vectors(domain.headings)
+        scheme, on_mesh = choices.scheme, metric.on_mesh
+        if scheme == "automatic":
+            scheme = "implicit" if on_mesh or (metric.crossing[grid.sea] < _FINE_CELL).any() else "explicit"
+        self._scheme = (
+            Implicit(vectors) if scheme == "implicit" or (on_mesh and not scheme) else Explicit(vectors)
+        )
+        self._smoothing = choices.smooth_rays * min(_AGE_OF_SWELL * bins.step**2 / 12, _MOST_SMOOTHING)
         self.boundary = Boundary(domain, choices, spectra)
         self._results = WavesToHost(domain, self._directions, fields, spectra, summary, threads)
         self._lock = threading.Lock()
@@ -103,7 +126,7 @@ class Propagation:
         nowhere = self._make_patch(SPLIT, np.zeros(self._domain.grid.size))
         energies = self._medium.energy_weights * self._directions.step
         self._groups = [FrequencyGroup(self._domain, nowhere, energy) for energy in energies]
-        self._totals, self._holders = np.zeros(3), np.full(len(energies), SPLIT)
+        self._totals, self._holders = np.zeros(len(BUDGET) - 1), np.full(len(energies), SPLIT)
 
     def _set_bathymetry(self, kinds: NDArray[np.uint8], depth: Array | None) -> None:
         self._bathymetry = Bathymetry(
@@ -146,7 +169,7 @@ class Propagation:
     def _each_group(
         self, work: Callable[[int], Result], courants: list[CourantNumbers] | None = None
     ) -> list[Result]:
-        """In the order of the groups, which all ranks must keep. Threads start the longest courants first."""
+        """In the order of the groups, which all ranks must keep. Threads start the longest tasks first."""
         order = list(range(len(self._groups)))
         if courants and self._threads > 1:
             order.sort(key=lambda index: -courants[index].crossings * len(self._groups[index].waves))
@@ -182,29 +205,26 @@ class Propagation:
             with partition.ranks.raise_on_all():
                 courants = self._each_group(lambda index: self._bathymetry.courant_numbers(index, seconds))
                 fastest = max(courants, key=lambda courant: courant.crossings)
-                implicit = self._is_implicit(fastest.crossings)
                 refuse_degrees(self._domain.grid, fastest.speed.max() * seconds, coarsest=2.0)
-                self._schemes[implicit].reach(fastest)
+                self._scheme.reach(fastest)
                 self._require_memory(icy)
         except Exception:
             self._bathymetry = before
             raise
-        self._changed |= self._scheme is not self._schemes[implicit]
-        self._scheme = self._schemes[implicit]
         if self._changed:
             self._whole_patches = {}
-        self._carrying = own_kinds == CARRYING
+        self._carrying, self._surf = own_kinds == CARRYING, None
+        if depth is not None and (depth[kinds == CARRYING] < SHALLOW).any():
+            self._surf = Surf(self._domain, depth, self._medium.table.material.water_density)
         return self._carrying, missing
 
-    def _is_implicit(self, crossings: float) -> bool:
-        """For a step in which waves could cross the smallest cell this many times."""
-        scheme, on_mesh = self._choices.scheme, self._domain.metric.on_mesh
-        if scheme == "automatic":
-            return on_mesh or crossings > _MOST_CROSSINGS
-        return on_mesh if scheme is None else scheme == "implicit"
-
     def _follow(
-        self, arrivals: Arrivals, courants: list[CourantNumbers], frozen: Cells, changed: bool
+        self,
+        arrivals: Arrivals,
+        courants: list[CourantNumbers],
+        frozen: Cells,
+        seeded: list[Cells],
+        changed: bool,
     ) -> list[Array]:
         """Move the patches; returns the energy (J) of each cell that starts and that stops carrying waves."""
 
@@ -212,7 +232,9 @@ class Propagation:
             group, around = self._groups[index], self._regrid_context(index, changed)
             added, densities = self._starting_waves(frozen, index)
             inlets = arrivals.with_energy(self.boundary.inlets, index)
-            released = group.follow(around, self._scheme.reach(courants[index]), inlets, added, densities)
+            released = group.follow(
+                around, self._scheme.reach(courants[index]), inlets, seeded[index], added, densities
+            )
             return group.held(densities, np.arange(added.size), added), released
 
         return [
@@ -224,8 +246,17 @@ class Propagation:
         self._each_group(lambda index: self._results.gather(index, self._groups[index], gathered))
         return gathered
 
-    def _rates(self, ice: Ice) -> tuple[Rates, Cells]:
-        """Of the ice in the rows that this rank steps, and the index in them of each cell of the grid."""
+    def _seeded(self, ice: Ice) -> list[Cells]:
+        """For each group, the grid's cells among the host's own in which the wind starts waves."""
+        cells = self._domain.partition.cells
+        if not self._medium.form.wind:
+            return [cells[:0]] * len(self._groups)
+        loose = np.flatnonzero(self._carrying & (ice.concentration < COMPACT))
+        wind = wind_input(self._medium, ice.take(loose))
+        return [cells[loose[wind.cells[is_seeded]]] for is_seeded in wind.terms[:, :, SEED].sum(axis=2).T > 0]
+
+    def _media(self, ice: Ice) -> _Media:
+        """Of the rows that this rank steps."""
         domain, listed = self._domain, np.zeros(self._domain.grid.size, dtype=bool)
         for group in self._groups:
             listed[group.patch.faces.cells] = True
@@ -233,11 +264,22 @@ class Propagation:
         route = domain.to_hosts(cells)
         asked = domain.partition.place[route.asked]
         here = ice.take(asked).mapped(route.fetch)
-        icy, index = np.flatnonzero(here.concentration), np.full(listed.size, -1)
-        index[cells[icy]] = np.arange(icy.size)
-        return self._medium.rates(
+        icy, places, cover = (
+            np.flatnonzero(here.concentration),
+            np.full((2, listed.size), -1),
+            np.zeros(listed.size),
+        )
+        places[0, cells[icy]], cover[cells] = np.arange(icy.size), here.concentration
+        rates = self._medium.rates(
             here.take(icy), lambda _: Waves(route.fetch(self._gather().density(asked))[icy])
-        ), index
+        )
+        wind = wind_input(self._medium, here) if self._medium.form.wind else None
+        if wind:
+            places[1, cells[wind.cells]] = np.arange(wind.cells.size)
+            wind = wind._replace(
+                heading=wind.heading * np.exp(-1j * domain.metric.rotation[cells[wind.cells]])
+            )
+        return _Media(rates, wind, places, cover)
 
     def _at_inlets(self, arrivals: Arrivals, index: int) -> Array:
         """The densities that are imposed on one group's patch, and a calm row."""
@@ -246,28 +288,65 @@ class Propagation:
         imposed[:-1] = patch.inlets.fetch(arrivals.read(patch.inlets.asked, index))
         return imposed
 
-    def _carry(
-        self, imposed: Array, rates: tuple[Rates, Cells], courant: CourantNumbers, index: int
-    ) -> tuple[Array, int]:
-        """Step one group; returns the tally of its own rows with their stored energy, and the work."""
+    def _coefficients(self, media: _Media, most_energy: Array, index: int) -> LocalCoefficients:
         group, bathymetry = self._groups[index], self._bathymetry
-        patch, cells = group.patch, group.patch.faces.cells
+        cells = group.patch.faces.cells
         ratio, slowness = bathymetry.speeds(cells, index)
-        coefficients = LocalCoefficients(
-            rates[0],
+        wind_places, heading, terms = cells[:0], np.zeros(0, dtype=complex), zero_lanes(0, 4)
+        if (
+            media.wind
+            and (
+                grows := (media.wind.terms[:, index, SLOPE] > media.wind.terms[:, index, OFFSET]).any(axis=1)
+            ).any()
+        ):
+            rows = np.flatnonzero(np.append(grows, False)[media.places[1, cells]])
+            wind_places, places = np.full(cells.size, -1), media.places[1, cells[rows]]
+            wind_places[rows], heading, terms = (
+                np.arange(rows.size),
+                media.wind.heading[places],
+                media.wind.terms[places, index],
+            )
+            terms[:, CEILING] *= ratio[rows % len(ratio)]
+        smoothing = np.zeros(0)
+        if self._smoothing:
+            loose = np.clip(2 - 4 * media.cover[cells], self._scheme.smooths_in_ice, 1)
+            smoothing = self._smoothing * loose if loose.any() else smoothing
+        return LocalCoefficients(
+            media.rates,
             self._shapes,
             index,
-            rates[1][cells],
+            media.places[0, cells],
             ratio,
             slowness,
             *bathymetry.refraction(cells, index),
             group.energy,
-            flux_weights(rates[0].edge_angles),
+            flux_weights(media.rates.edge_angles),
+            wind_places,
+            heading,
+            terms,
+            most_energy,
+            smoothing,
+            ALL_USUAL,
         )
+
+    def _carry(
+        self, imposed: Array, media: _Media, most_energy: Array, courant: CourantNumbers, index: int
+    ) -> tuple[Array, int]:
+        """Step one group; returns the tally of its own rows with their stored energy, and the work."""
+        group, bathymetry = self._groups[index], self._bathymetry
+        patch, cells, coefficients = (
+            group.patch,
+            group.patch.faces.cells,
+            self._coefficients(media, most_energy, index),
+        )
+        ratio = coefficients.speed_ratio
         tally = np.zeros((cells.size + 1, TALLY + 1))
         if bathymetry.depth is not None:
             imposed[:-1] *= bathymetry.speeds(patch.faces.inlets, index)[0][:, None]
             group.waves *= ratio[:, None]
+        coefficients = coefficients._replace(
+            paths=find_paths(patch, coefficients, self._domain.headings, group, imposed)
+        )
         passes = self._scheme.advance(patch, group.waves, imposed, coefficients, courant, tally)
         if bathymetry.depth is not None:
             group.waves /= ratio[:, None]
@@ -277,16 +356,20 @@ class Propagation:
     def _carry_all(self, arrivals: Arrivals, ice: Ice, courants: list[CourantNumbers], tally: Array) -> None:
         """Add to the ``tally`` of the host's cells. All messages to and from the host's ranks pass before
         and after the groups are stepped, so that ranks with whole groups do not wait for each other."""
-        rates, ranks = self._rates(ice), self._domain.ranks
+        media, ranks, surf = self._media(ice), self._domain.ranks, self._surf
+        most = surf.allowances(self._groups) if surf else [np.zeros(0)] * len(self._groups)
         imposed = self._each_group(partial(self._at_inlets, arrivals))
         results = self._each_group(
-            lambda index: self._carry(imposed[index], rates, courants[index], index), courants
+            lambda index: self._carry(imposed[index], media, most[index], courants[index], index), courants
         )
         tally[:, TALLY] = 0
         for group, (counted, _) in zip(self._groups, results, strict=True):
             tally[self._domain.partition.place[group.patch.results.asked]] += group.patch.results.send(
                 counted
             )
+        if surf:
+            broken = surf.cut(self._groups)
+            tally[:, SURF], tally[:, TALLY] = tally[:, SURF] + broken, tally[:, TALLY] - broken
         self._holders = choose_holders(ranks.sum([work for _, work in results]), self._holders, ranks.size)
 
     def step(self, ice: Ice, cells: Cells, seconds: float) -> Exchange:
@@ -299,17 +382,20 @@ class Propagation:
         frozen = self.boundary.move(self._bathymetry.kinds) if self._changed else np.zeros(0, dtype=np.int64)
         arrivals = self._arrivals(self.boundary.inlets)
         tally = np.zeros((self._carrying.size, TALLY + 1))
-        came, went = self._follow(arrivals, courants, frozen, self._changed)
+        seeded = self._seeded(ice)
+        came, went = self._follow(arrivals, courants, frozen, seeded, self._changed)
         for part in range(parts):
             if part:
-                self._follow(arrivals, courants, frozen[:0], False)
+                self._follow(arrivals, courants, frozen[:0], seeded, False)
             self._carry_all(arrivals, ice, courants, tally)
         gathered = self._gather()
         self._results.finish(gathered, self._carrying)
 
-        entered, left, dissipated, _, _, stored = tally[gathered.cells if parts == 1 else slice(None)].T
+        entered, left, dissipated, blown, broken, _, _, stored = tally[
+            gathered.cells if parts == 1 else slice(None)
+        ].T
         *passed, held = domain.ranks.exact_sums(
-            [np.append(entered, came), np.append(left, went), dissipated, stored]
+            [np.append(entered, came), np.append(left, went), dissipated + broken, blown, stored]
         )
         self._totals += passed
         for name, value in zip(BUDGET, [*self._totals, held], strict=True):
@@ -349,7 +435,10 @@ class Propagation:
         self._start_calm()
         for index, group in enumerate(self._groups):
             around = self._regrid_context(index, True)
-            group.follow(around, 0, cells[:0], *group_of(cells, state["wave_spectra"], shift, index))
+            group.follow(
+                around, 0, cells[:0], cells[:0], *group_of(cells, state["wave_spectra"], shift, index)
+            )
         self._set_bathymetry(np.full(domain.grid.size, UNKNOWN, dtype=np.uint8), None)
         self.boundary.imposed = domain.partition.on_whole_grid(state["open_water"] != 0, False)
-        self._results.stale[:], self._totals = True, np.array(state["energy_totals"], dtype=float)
+        totals = state["energy_totals"]  # before the wind there were three
+        self._results.stale[:], self._totals[: totals.size] = True, totals

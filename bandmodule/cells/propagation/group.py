@@ -9,7 +9,7 @@ from bandmodule.cells.propagation.bathymetry import Bathymetry
 from bandmodule.cells.propagation.faces import CARRYING, IMPOSED
 from bandmodule.cells.propagation.patch import EVERYWHERE, Domain, Patch, distances_from
 from bandmodule.runtime.compiling import WIDTH, Array, compiled, jit_without_allocation
-from bandmodule.runtime.lanes import get, total, zero, zero_lanes
+from bandmodule.runtime.lanes import get, put, zero, zero_lanes
 from bandmodule.runtime.partition import Cells, ExchangePattern
 
 _MARGIN = 1.0  # of the reach; so far may the waves spread before the patch is made anew
@@ -32,14 +32,14 @@ class RegridContext(NamedTuple):
 
 
 @compiled
-def _weighted_sums(densities: Array, rows: Cells, weights: Array) -> Array:
-    """Over the directions and lanes of each of these rows; ``weights`` is [1, lane]."""
-    sums = np.empty(rows.size)
-    for place, row in enumerate(rows):
+def direction_sums(densities: Array) -> Array:
+    """[row, lane]."""
+    sums = np.empty((len(densities), WIDTH))
+    for row in range(len(densities)):
         value = zero()
         for p in range(densities.shape[1]):
             value += get(densities, row * densities.shape[1] + p)
-        sums[place] = total(value * get(weights, 0))
+        put(sums, row, value)
     return sums
 
 
@@ -57,23 +57,26 @@ class FrequencyGroup:
     def __init__(self, domain: Domain, patch: Patch, energy: Array) -> None:
         self._domain, self.patch, self.energy = domain, patch, energy
         self.waves = zero_lanes(patch.faces.cells.size, domain.headings.size)
-        self._held = np.zeros(0)  # J in each own row
+        self.stock = np.zeros(0)  # J in each own row
         self._shown = np.zeros(0, dtype=bool)  # the host's outputs may still hold waves of this own row
         # The patch serves while all waves lie in ``_safe`` cells and a step stays within ``_reach``.
         self._safe, self._reach, self._count = np.zeros(domain.grid.size, dtype=bool), 0.0, 0
 
     def held(self, densities: Array, rows: Cells, cells: Cells) -> Array:
         """The energy (J) in these rows, which are those of these cells."""
-        return _weighted_sums(densities, rows, self.energy[None]) * self._domain.metric.capacity[cells]
+        a, b, c, d = (
+            direction_sums(densities)[rows] * self.energy
+        ).T  # a matrix product may differ with its size
+        return ((a + b) + (c + d)) * self._domain.metric.capacity[cells]
 
     def take_stock(self) -> Array:
         """Call this after changing ``waves``. Returns the energy (J) in each own row."""
-        self._held = self.held(self.waves, self.patch.own_rows, self.patch.own_cells)
-        return self._held
+        self.stock = self.held(self.waves, self.patch.own_rows, self.patch.own_cells)
+        return self.stock
 
     def _serves(self, sources: Cells, reach: int) -> bool:
         ranks = self._domain.ranks
-        unsafe, count = ranks.sum([np.count_nonzero(~self._safe[sources]), np.count_nonzero(self._held)])
+        unsafe, count = ranks.sum([np.count_nonzero(~self._safe[sources]), np.count_nonzero(self.stock)])
         if self.patch.has_halo and not self._count / _UNBALANCED <= count <= self._count * _UNBALANCED:
             return False
         return bool(not unsafe and reach <= self._reach and count * _SHRUNK >= self._count)
@@ -86,7 +89,7 @@ class FrequencyGroup:
         )
         listed = distance <= reach + margin
         self._safe, self._reach = distance <= margin, reach
-        self._count = int(domain.ranks.sum(np.count_nonzero(self._held)))
+        self._count = int(domain.ranks.sum(np.count_nonzero(self.stock)))
         if np.count_nonzero(listed) >= _NEARLY_ALL * np.count_nonzero(carrying):
             listed, self._safe, self._reach = carrying, carrying, np.inf
             if not around.is_split:
@@ -103,23 +106,23 @@ class FrequencyGroup:
         waves[patch.rows_of(route.asked)] = route.send(densities[rows[~stays]])
 
     def follow(
-        self, around: RegridContext, reach: int, inlets: Cells, added: Cells, densities: Array
+        self, around: RegridContext, reach: int, inlets: Cells, seeded: Cells, added: Cells, densities: Array
     ) -> Array:
         """Make the patch hold all that a step can reach, and put ``densities`` in the cells ``added``.
 
-        ``inlets`` are this rank's inlets that have waves. Returns the energy (J) of each cell that has
-        stopped carrying waves, whose own are let go.
+        ``inlets`` are this rank's inlets that have waves, and ``seeded`` its cells in which the wind starts
+        some. Returns the energy (J) of each cell that has stopped carrying waves, whose own are let go.
         """
         kinds, old = around.bathymetry.kinds, self.patch
-        energetic = self._held > 0
+        energetic = self.stock > 0
         kept = energetic & (kinds[old.own_cells] == CARRYING)
         # An inlet feeds the cells beside it, or else itself across the grid's edge.
         beside = self._domain.metric.neighbours.beyond[inlets[kinds[inlets] == IMPOSED]].ravel()
         fed = np.concatenate([inlets, beside[beside >= 0]])
-        sources = np.concatenate([old.own_cells[kept], added, fed[kinds[fed] == CARRYING]])
+        sources = np.concatenate([old.own_cells[kept], added, seeded, fed[kinds[fed] == CARRYING]])
         if not around.changed and self._serves(sources, reach):
             return np.zeros(0)
-        released, patch = self._held[energetic & ~kept], self._new_patch(sources, reach, around)
+        released, patch = self.stock[energetic & ~kept], self._new_patch(sources, reach, around)
         if patch is not old or added.size:
             waves = zero_lanes(patch.faces.cells.size, self.waves.shape[1])
             self._receive(patch, waves, old.own_cells[kept], self.waves, old.own_rows[kept])
@@ -130,11 +133,11 @@ class FrequencyGroup:
 
     def cells_to_output(self) -> tuple[Cells, Cells]:
         """This rank's cells that hold waves or did when this was last called, and their rows."""
-        energetic = self._held > 0
+        energetic = self.stock > 0
         changed, self._shown = energetic | self._shown, energetic
         return self.patch.own_cells[changed], self.patch.own_rows[changed]
 
     def with_energy(self) -> tuple[Cells, Cells]:
         """This rank's cells that hold waves, and their rows."""
-        energetic = self._held > 0
+        energetic = self.stock > 0
         return self.patch.own_cells[energetic], self.patch.own_rows[energetic]

@@ -249,7 +249,10 @@ def _read_state(
     if setup.mode == "propagate":
         cells = group["wave_cells"][:]
         own, row_shapes["open_water"] = np.flatnonzero(partition.place[cells] >= 0), ()
-        state = {name: group[name][:] for name in _SHARED} | {"wave_cells": partition.place[cells[own]]}
+        state = {
+            name: group[name][:] for name in _SHARED if name != "energy_from_wind" or name in group.variables
+        }
+        state |= {"wave_cells": partition.place[cells[own]]}
         for name in _OF_WAVE_CELLS[1 : 1 + file.format_version]:
             state[name] = _read_rows(group[name], own, cells.size, group[name].shape[1:])
     for name, row_shape in row_shapes.items():

@@ -5,11 +5,14 @@ the limited slope of ``directions.py``.
 
 A cell many scattering lengths wide holds a diffuse field that no such slope describes. Its face turns back
 a share of the flux P that arrives, evenly over direction, as the steady two-stream equations say the ice
-behind it would. With R = 2/π of the width in scattering lengths, and A = π/2 of the width times α,
+behind it would. With R = 2/π of the width in scattering lengths, and A the dissipation across it,
 
     P_out = ((z - ½) P_in + P_mean k / sinh k) / (z + ½),    k² = A (2R + A),    z = (R + A/2) tanh(k/2) / k,
 
 where P_mean is the one-way flux of the cell's mean density. Between the two, the fluxes are blended.
+
+Nor does a slope describe waves that dissipation thins many times over within the cell. There the density
+that leaves is w times the mean, as in ``face_fluxes.py``.
 
 A mesh has no line of cells along which to take a slope, so it uses the corrected fluxes of
 ``face_fluxes.py``.
@@ -20,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from bandmodule.cells.propagation.directions import at_face, stretches
-from bandmodule.cells.propagation.face_fluxes import upwind_correction, worth_mirroring
+from bandmodule.cells.propagation.face_fluxes import absorption, upwind_correction, worth_mirroring
 from bandmodule.cells.propagation.faces import bevel_share
 from bandmodule.runtime.compiling import Array, inlined
 from bandmodule.runtime.lanes import (
@@ -39,9 +42,11 @@ from bandmodule.runtime.lanes import (
 
 # A cell's *response* along one axis: the weights of the sloped flux, of P_in and of P_mean; its optical
 # width; the rise from a cell behind over that from the face, less one, in a wave that dissipation thins; how
-# far a corner that juts into open water is cut off; and the root of its edge's mean reflectivity.
-SLOPED, TURNED, EMITTED, OPTICAL, STRETCH, BEVEL, MIRROR = range(7)
-RESPONSE = 7
+# far a corner that juts into open water is cut off; the root of its edge's mean reflectivity; the weight of
+# the slope, and a factor on the density that leaves with it; and the diffusivity of rays over the width.
+SLOPED, TURNED, EMITTED, OPTICAL, STRETCH, BEVEL, MIRROR, GENTLE, THINNED, SMOOTHING = range(10)
+RESPONSE = 10
+_GENTLE, _STEEP = 1.0, 2.0  # the values of A between which w takes over from the slope
 
 _NARROW, _WIDE = 0.8, 2.0  # the values of R between which the blend passes from one flux to the other
 _CLEAR = 0.02  # optical widths well under this count as equal
@@ -50,10 +55,16 @@ _MIN_CONTRAST = 0.2  # a smaller contrast downwind is not worth a division
 
 @inlined
 def set_response(
-    response: Array, width: float, narrowest: float, transport: Any, loss: Any, mirror: Any
+    response: Array, width: float, narrowest: float, transport: Any, loss: Any, mirror: Any, path: Any
 ) -> None:
     """For ice that loses direction and energy at these rates (1/m), and has this mean reflectivity."""
-    r, a = 2 / np.pi * width * transport, np.pi / 2 * width * loss
+    r, a = 2 / np.pi * width * transport, absorption(width, transport, loss, path)
+    steep, thinned = between_zero_and_one((a - _GENTLE) * (1 / (_STEEP - _GENTLE))), zero()
+    if total(steep) > 0:
+        leaving, turned = upwind_correction(width, transport, loss, path)
+        thinned = steep * (1.0 - turned) * leaving
+    put(response, GENTLE, 1.0 - steep)
+    put(response, THINNED, thinned)
     wide = between_zero_and_one((r - _NARROW) * (1 / (_WIDE - _NARROW)))
     z, reaching = 0.5 * r, zero() + 1.0
     if total(wide * a) > 0:
@@ -66,15 +77,19 @@ def set_response(
     put(response, TURNED, wide * (z - 0.5) / (z + 0.5))
     put(response, EMITTED, wide * reaching / (z + 0.5))
     put(response, OPTICAL, (transport + loss) * width)
+    a = np.pi / 2 * width * loss
     put(response, STRETCH, smaller(1.0 + a * (0.5 + a * (1 / 6)), 4.0))
     put(response, BEVEL, bevel_share(narrowest, transport))
     put(response, MIRROR, root(mirror))
 
 
 @inlined
-def set_mesh_response(response: Array, width: float, transport: Any, loss: Any, mirror: Any) -> None:
+def set_mesh_response(
+    response: Array, width: float, transport: Any, loss: Any, mirror: Any, path: Any
+) -> None:
     """As ``set_response``, for one face of a mesh's cell."""
-    leaving, turned = upwind_correction(width, transport, loss)
+    leaving, turned = upwind_correction(width, transport, loss, path)
+    put(response, GENTLE, 1.0)
     put(response, SLOPED, (1.0 - turned) * leaving)
     put(response, TURNED, turned)
     put(response, MIRROR, root(mirror))
@@ -103,6 +118,7 @@ def slope_weights(behind: Array, own: Array, ahead: Array, listed: tuple[bool, b
 def outflow(
     line: tuple[Array, Array, Array],
     weights: Array,
+    response: Array,
     continued: bool,
     start: Array,
     most: Any,
@@ -115,13 +131,18 @@ def outflow(
     energy positive. The last of the ``slope_weights`` counts only if ``continued``.
     """
     first, second, third = get(weights, 0), get(weights, 1), get(weights, 2)
+    gentle, thinned = get(response, GENTLE), get(response, THINNED)
     for stretch in stretches(arc, start.shape[0]):
         for p in range(*stretch):
             density = get(line[1], p)
             behind, ahead = first * (density - get(line[0], p)), second * (get(line[2], p) - density)
             if continued:
                 ahead += third * behind * density / (density + TINY - smaller(behind, 0.0))
-            put(crossing, p, smaller(at_face(density, behind, ahead), most * get(start, p)))
+            put(
+                crossing,
+                p,
+                smaller(gentle * at_face(density, behind, ahead) + thinned * density, most * get(start, p)),
+            )
 
 
 @inlined

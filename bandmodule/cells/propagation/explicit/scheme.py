@@ -10,6 +10,9 @@ circulant operator of scattering and dissipation. With x = h L, the two stages a
 
 This rule is our own. It is the midpoint rule where the ice is weak, and damps as e⁻ˣ does where it is strong.
 A steady state of the equation is one of the rule, whatever h. ``schedule.py`` orders the stages.
+
+The wind's input W(E) joins A in both stages. Near its ceiling it is stiff, so the whole change is then
+divided by 1 + h J, where -J is the slope that the ceiling gives W. That leaves a steady state as it is.
 """
 
 import math
@@ -23,10 +26,16 @@ from bandmodule.cells.propagation.bathymetry import CourantNumbers
 from bandmodule.cells.propagation.coefficients import (
     DISSIPATED,
     ENTERED,
+    FROM_WIND,
     LEFT,
+    SURF,
     LocalCoefficients,
     add_momentum,
     of_row,
+    read_wind,
+    scale_densities,
+    surf_excess,
+    wind_place,
 )
 from bandmodule.cells.propagation.directions import (
     DirectionVectors,
@@ -40,6 +49,7 @@ from bandmodule.cells.propagation.directions import (
 from bandmodule.cells.propagation.explicit.fluxes import (
     BEVEL,
     MIRROR,
+    SMOOTHING,
     diffuse_density,
     mirror_strength,
     outflow,
@@ -57,7 +67,9 @@ from bandmodule.cells.propagation.explicit.work import (
     MIDDLE,
     MIRRORS,
     SCATTERS,
+    SEEDED,
     SLOPES,
+    SMOOTHS,
     SubstepArrays,
     densities,
     first_stage_of,
@@ -68,8 +80,20 @@ from bandmodule.cells.propagation.face_fluxes import reflect
 from bandmodule.cells.propagation.faces import Faces
 from bandmodule.cells.propagation.patch import Patch
 from bandmodule.errors import InputError
+from bandmodule.physics.rates import loss_rate
 from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
-from bandmodule.runtime.lanes import TINY, add_to, get, larger, prefetch, put, total, zero
+from bandmodule.runtime.lanes import (
+    TINY,
+    above_zero,
+    add_to,
+    get,
+    larger,
+    prefetch,
+    put,
+    smaller,
+    total,
+    zero,
+)
 from bandmodule.runtime.threads import stop_if_abandoned
 
 
@@ -95,15 +119,21 @@ def cross(
     b, near_start = densities(schedule, work, waves, rows[1], second)
     c, far_start = densities(schedule, work, waves, rows[2], second)
     d, _ = densities(schedule, work, waves, rows[3], second)
+    of_near, of_far = work.responses[near, faces.axes[face, 0]], work.responses[far, faces.axes[face, 1]]
     for way in range(2):
         if needs & SLOPES << way:
-            line, start, arc = (
-                ((d, c, b), far_start, halves[1]) if way else ((a, b, c), near_start, halves[0])
+            line, start, own = ((d, c, b), far_start, of_far) if way else ((a, b, c), near_start, of_near)
+            outflow(
+                line,
+                work.slopes[face, way],
+                own,
+                needs & CONTINUES << way,
+                start,
+                most,
+                halves[way],
+                crossing,
             )
-            outflow(line, work.slopes[face, way], needs & CONTINUES << way, start, most, arc, crossing)
-
     entering = leaving = zero()
-    of_near, of_far = work.responses[near, faces.axes[face, 0]], work.responses[far, faces.axes[face, 1]]
     if needs & DIFFUSES:
         means = diffuse_density(b, near_start, most), diffuse_density(c, far_start, most)
         turn_back(of_near, of_far, means, halves, speeds, crossing)
@@ -119,6 +149,12 @@ def cross(
         put(gains[0], p, get(gains[0], p) - flux)
         add_to(gains[1], p, flux)
 
+    if needs & SMOOTHS:
+        length, weight = abs(faces.normal[face]), smaller(get(of_near, SMOOTHING), get(of_far, SMOOTHING))
+        for p in range(n):
+            flux = weight * (length - speeds[p] * speeds[p] * (1 / length)) * (get(b, p) - get(c, p))
+            put(gains[0], p, get(gains[0], p) - flux)
+            add_to(gains[1], p, flux)
     energy = get(coefficients.energy, 0) * get(work.constants, DISTANCE)
     if needs & MIRRORS:
         roots, strength = (
@@ -208,6 +244,42 @@ def _finish_second_stage(
 
 
 @inlined
+def _wind_gain(
+    coefficients: LocalCoefficients, place: int, heading: complex, density: Any
+) -> tuple[Any, Any]:
+    """W and J, for each metre of travel."""
+    growth, seed, ceiling = read_wind(coefficients, place, heading)
+    slope = above_zero(ceiling - density) * growth * (density + seed) / ceiling
+    return slope * (ceiling - density), slope
+
+
+@inlined
+def _settle_wind(
+    coefficients: LocalCoefficients,
+    row: int,
+    path: Any,
+    headings: Vectors,
+    start: Array,
+    middle: Array,
+    result: Array,
+) -> Any:
+    """Divide the change of a sub-step of this ``path`` (m). Returns the sum of what that takes away."""
+    place, taken, damped = wind_place(coefficients, row), zero(), path
+    if coefficients.places[row] >= 0:
+        damped = path / (
+            1.0 + path * loss_rate(coefficients.rates, coefficients.places[row], coefficients.group)
+        )
+    for p, heading in enumerate(headings):
+        gain, slope = _wind_gain(coefficients, place, heading, get(start, p))
+        change = get(result, p) + get(middle, p) - get(start, p)
+        cut = smaller(change * damped * slope / (1.0 + damped * slope), damped * gain)  # wind lowers no bin
+        put(result, p, get(result, p) - cut)
+        put(start, p, get(start, p) - cut)  # so that the cut does not count as lost to the ice
+        taken += cut
+    return taken
+
+
+@inlined
 def _advance(
     faces: Faces,
     schedule: TaskOrder,
@@ -236,28 +308,53 @@ def _advance(
         )
     capacity = faces.capacity[row] / of_row(coefficients.speed_ratio, row)
     scale, acts = get(work.constants, DISTANCE) / capacity, work.acts[row]
-    if not second:
-        _act(work.kernels[row, 0], acts & SCATTERS, start, 0.5 * scale, slot[GAIN], work.scratch)
-        work.has_energy[1, row] = (
-            _finish_first_stage(scale, start, slot, work.scratch[0]) or work.has_energy[0, row]
-        )
-        return
-    middle, carried = first_stage_of(schedule, work, row)
-    _act(work.kernels[row, 1], acts & SCATTERS, carried, scale, slot[GAIN], work.scratch)
-    work.has_energy[0, row], lost, momentum = _finish_second_stage(
-        scale, start, middle, slot[GAIN], vectors.headings, work.scratch[0]
+    place, energy, blown = wind_place(coefficients, row), capacity * get(coefficients.energy, 0), zero()
+    for p in range(start.shape[0] if place >= 0 else 0):
+        gain = faces.area[row] * _wind_gain(coefficients, place, vectors.headings[p], get(start, p))[0]
+        add_to(slot[GAIN], p, gain)
+        blown += scale * gain
+    base = first_stage_of(schedule, work, row)[1] if second else start
+    _act(
+        work.kernels[row, int(second)],
+        acts & SCATTERS,
+        base,
+        scale if second else 0.5 * scale,
+        slot[GAIN],
+        work.scratch,
     )
-    energy = capacity * get(coefficients.energy, 0)
+    result = work.scratch[0]
+    if not second:
+        work.has_energy[1, row] = _finish_first_stage(scale, start, slot, result) or work.has_energy[0, row]
+        excess = surf_excess(coefficients, row, slot[MIDDLE])
+        if excess > 1:
+            for p in range(start.shape[0]):  # what is cut from Y moves no further, but is not yet lost
+                add_to(slot[CARRIED], p, (1 - 1 / excess) * get(slot[MIDDLE], p))
+            scale_densities(slot[MIDDLE], 1 / excess, slot[MIDDLE])
+        return
+    middle = first_stage_of(schedule, work, row)[0]
+    if place >= 0:
+        blown -= _settle_wind(
+            coefficients, row, scale * faces.area[row], vectors.headings, start, middle, result
+        )
+        tally[row, FROM_WIND] += total(energy * blown)
+    energetic, lost, momentum = _finish_second_stage(
+        scale, start, middle, slot[GAIN], vectors.headings, result
+    )
+    work.has_energy[0, row] = energetic or acts & SEEDED > 0
     add_momentum(tally, row, energy * of_row(coefficients.slowness, row), momentum)
     if acts & DISSIPATES:  # else what is lost is rounding
         tally[row, DISSIPATED] += total(energy * lost)
+    excess = surf_excess(coefficients, row, start)
+    if excess > 1:
+        tally[row, SURF] += (excess - 1) * coefficients.most_energy[row] * faces.capacity[row]
+        scale_densities(start, 1 / excess, start)
 
 
 @jit_without_allocation
 def note_energy(rows: NDArray[np.int64], schedule: TaskOrder, waves: Array, work: SubstepArrays) -> None:
     """Call this for the rows whose densities have been set from outside."""
     for row in rows:
-        energetic = has_energy(densities(schedule, work, waves, row, False)[0])
+        energetic = has_energy(densities(schedule, work, waves, row, False)[0]) or work.acts[row] & SEEDED > 0
         work.has_energy[0, row] = work.has_energy[1, row] = energetic
 
 
@@ -322,6 +419,7 @@ class Explicit:
     """Each stage moves the waves' front by one cell, and reads two cells each way."""
 
     halo = 4
+    smooths_in_ice = True
 
     def __init__(self, vectors: DirectionVectors) -> None:
         self._vectors = vectors
@@ -353,6 +451,7 @@ class Explicit:
             [courant.speed * courant.seconds / count, np.minimum(count / courant.lane_crossings, 1e9)]
         )
         work = make_work(faces, schedule, coefficients, constants, imposed)
+        work.acts[coefficients.seeded] = SEEDED
         prepare(faces, coefficients, work)
         note_energy(np.arange(work.has_energy.shape[1]), schedule, waves, work)
         stages = np.zeros(work.has_energy.shape[1], dtype=np.uint8)

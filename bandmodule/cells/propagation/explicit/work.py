@@ -5,12 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.propagation.coefficients import LocalCoefficients, of_row, read_decay, read_row
+from bandmodule.cells.propagation.coefficients import (
+    LocalCoefficients,
+    of_row,
+    ray_diffusivity,
+    read_decay,
+    read_path,
+    read_row,
+)
 from bandmodule.cells.propagation.directions import convolution_scratch, synthesis
 from bandmodule.cells.propagation.explicit.fluxes import (
+    GENTLE,
     MIRROR,
     RESPONSE,
     SLOPED,
+    SMOOTHING,
     mirror_strength,
     set_mesh_response,
     set_response,
@@ -19,7 +28,7 @@ from bandmodule.cells.propagation.explicit.fluxes import (
 from bandmodule.cells.propagation.explicit.schedule import TaskOrder
 from bandmodule.cells.propagation.faces import Faces
 from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation
-from bandmodule.runtime.lanes import get, put, total, zero, zero_lanes
+from bandmodule.runtime.lanes import TINY, get, put, smaller, total, zero, zero_lanes
 
 # The rows of a group's constants: the distance (m) of a sub-step at the speed c₀, and how many such
 # sub-steps the fastest wave needs to empty a cell.
@@ -27,9 +36,9 @@ DISTANCE, INVERSE_COURANT = range(2)
 # The densities in a slot: A times the area, Y, and Y - E - h A(E).
 GAIN, MIDDLE, CARRIED = range(3)
 # The bits of what a face needs in some lane. The first two are for its flux out; twice them, for that back.
-SLOPES, CONTINUES, DIFFUSES, MIRRORS = 1, 4, 16, 32
-# The bits of what the ice of a row does in some lane.
-SCATTERS, DISSIPATES = 1, 2
+SLOPES, CONTINUES, DIFFUSES, MIRRORS, SMOOTHS = 1, 4, 16, 32, 64
+# The bits of what the ice and the wind do in some lane of a row.
+SCATTERS, DISSIPATES, SEEDED = 1, 2, 4
 
 _UNSCATTERED = 1e-14  # scattering lengths in a sub-step; fewer are lost in rounding
 
@@ -50,7 +59,7 @@ class SubstepArrays(NamedTuple):
     found: Array
     speeds: Array  # [direction, and up to three more]; a face's breadth to each, negative if it comes back
     needs: NDArray[np.uint8]  # [face]
-    acts: NDArray[np.uint8]  # [listed row]
+    acts: NDArray[np.uint8]  # [row]
     has_energy: NDArray[np.bool_]  # [stage, row]
     reached: NDArray[np.bool_]  # [stage, row]; it or a neighbour has energy
     synthesis: Array  # [angle, harmonic]
@@ -62,7 +71,7 @@ def make_work(
     count, n = faces.cells.size, imposed.shape[1]
     rows, to_kernel = count + len(imposed), synthesis(n)
     responses = zero_lanes(count + 1, faces.widths.shape[1], RESPONSE)
-    responses[count, :, SLOPED] = 1
+    responses[count, :, SLOPED] = responses[count, :, GENTLE] = 1
     return SubstepArrays(
         constants=constants,
         responses=responses,
@@ -77,7 +86,7 @@ def make_work(
         found=coefficients.rates.room(),
         speeds=zero_lanes(-(-n // WIDTH)).ravel(),
         needs=np.zeros(faces.normal.size, dtype=np.uint8),
-        acts=np.zeros(count, dtype=np.uint8),
+        acts=np.zeros(rows, dtype=np.uint8),
         has_energy=np.zeros((2, rows), dtype=bool),
         reached=np.zeros((2, rows), dtype=bool),
         synthesis=to_kernel,
@@ -119,16 +128,18 @@ def _stage_factors(x: Any) -> tuple[Any, Any]:
 def _prepare_row(faces: Faces, coefficients: LocalCoefficients, row: int, work: SubstepArrays) -> None:
     transport, loss, mirror = read_row(coefficients, row, work.found, work.mirrors[row])
     widths = faces.widths[row]
+    diffusivity = ray_diffusivity(coefficients, row, widths, transport + loss)
     for axis, width in enumerate(widths):
+        response, across = work.responses[row, axis], read_path(coefficients, row, axis)
         if faces.on_mesh:
-            set_mesh_response(work.responses[row, axis], width, transport, loss, mirror)
+            set_mesh_response(response, width, transport, loss, mirror, across)
         else:
-            set_response(work.responses[row, axis], width, min(widths[0], widths[1]), transport, loss, mirror)
-
+            set_response(response, width, min(widths[0], widths[1]), transport, loss, mirror, across)
+        put(response, SMOOTHING, diffusivity * (1 / (width + TINY)))
     path = get(work.constants, DISTANCE) * of_row(coefficients.speed_ratio, row)
     path *= faces.area[row] / faces.capacity[row]
     scatters, kernels = total(path * transport) > _UNSCATTERED, work.kernels[row]
-    work.acts[row] = SCATTERS * scatters + DISSIPATES * (total(loss) > 0)
+    work.acts[row] |= SCATTERS * scatters + DISSIPATES * (total(loss) > 0)
     if not scatters:  # one factor serves every direction
         for stage, factor in enumerate(_stage_factors(path * loss)):
             put(kernels[stage], 0, factor)
@@ -147,6 +158,7 @@ def _prepare_face(faces: Faces, face: int, work: SubstepArrays) -> None:
     count, axes, rows = faces.cells.size, faces.axes[face], faces.rows[face]
     near, far = work.responses[rows[1], axes[0]], work.responses[min(rows[2], count), axes[1]]
     needs = DIFFUSES * (total(get(near, SLOPED) + get(far, SLOPED)) < 2 * WIDTH)
+    needs |= SMOOTHS * (total(smaller(get(near, SMOOTHING), get(far, SMOOTHING))) > 0)
     for way in range(2):
         behind, own, other = rows[3 * way], far if way else near, near if way else far
         listed = behind < count, rows[1 + way] < count and not faces.on_mesh, rows[2 - way] < count

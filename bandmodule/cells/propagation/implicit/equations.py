@@ -3,10 +3,11 @@
 Over a step the waves travel a distance h. With V a row's capacity, S its area, and b a side's breadth to the
 direction, positive outwards, the densities E at the end of the step obey
 
-    (V/h + S (α + σ) + d + Σ_out b w) E = V/h E_start + Σ_in |b| τ w' E' + lagged terms.
+    (V/h + S (α + σ) + d + Σ_out b w) E = V/h E_start + Σ_in |b| τ w' E' + S W(E) + lagged terms.
 
 w is the factor of ``face_fluxes.py``, a prime marks the row beyond a side, and τ = (1 - t)(1 - t') is the
 share that the side lets straight through. ``iteration.py`` has the terms that join one direction to another.
+W is the wind's input. Where the waves would be too high for the depth, α is raised until they are not.
 """
 
 from typing import Any, NamedTuple
@@ -14,23 +15,37 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.propagation.coefficients import LocalCoefficients, of_row, read_decay, read_row
+from bandmodule.cells.propagation.coefficients import (
+    LocalCoefficients,
+    of_row,
+    ray_diffusivity,
+    read_decay,
+    read_path,
+    read_row,
+    read_wind,
+    scale_densities,
+    wind_place,
+)
 from bandmodule.cells.propagation.directions import convolution_scratch, synthesis
 from bandmodule.cells.propagation.face_fluxes import upwind_correction, worth_mirroring
 from bandmodule.cells.propagation.faces import Faces, bevel_share
 from bandmodule.cells.propagation.implicit.plan import Sides, SweepPlan
 from bandmodule.physics.scattering_angles import both_ways
 from bandmodule.runtime.compiling import WIDTH, Array, inlined, not_inlined
-from bandmodule.runtime.lanes import empty_lanes, get, larger, put, root, total, zero, zero_lanes
+from bandmodule.runtime.lanes import empty_lanes, get, larger, put, root, smaller, total, zero, zero_lanes
 
 # For each row: V/h; S α; S times the scattering rate; d; the factor of E above, less its sum over sides; the
 # share of its waves that the lagged terms handle before they are absorbed or the step ends; the root of its
-# edge's mean reflectivity; and how far a corner that juts into open water is cut off.
-STORAGE, LOSS, TRANSPORT, TURNING, DIAGONAL, LAGGED, MIRROR, BEVEL = range(8)
+# edge's mean reflectivity; and how far a corner that juts into open water is cut off. Then the diffusivity of
+# rays (m); all that takes waves from the row but the surf; S times the surf's α; and S W summed over
+# direction.
+STORAGE, LOSS, TRANSPORT, TURNING, DIAGONAL, LAGGED, MIRROR, BEVEL, RAYS, ESCAPE, BREAKING, BLOWN = range(12)
 LEAVING, TURNED = range(2)  # for each axis of a row: w and t
-OUT, IN = range(2)  # for each side: w and τ w', both times the side's weight
+OUT, IN, SMOOTHING = range(3)  # for each side: w and τ w', both times its weight; and RAYS over the width
 # The bits of a row's state, ...
-HAS_RATES, HAS_EQUATION, NEAR_WAVES, HAS_WAVES, LAGS, SCATTERS, ACCELERATED = (1 << bit for bit in range(7))
+HAS_RATES, HAS_EQUATION, NEAR_WAVES, HAS_WAVES, LAGS, SCATTERS, ACCELERATED, SMOOTHS = (
+    1 << bit for bit in range(8)
+)
 DIFFUSES, MIRRORS = 1, 2  # ... and of what a side does in some lane
 
 # These are our own limits. Each leaves out work whose effect is under the scheme's tolerance.
@@ -73,7 +88,7 @@ def make_work(
 ) -> Equations:
     """``waves`` become the estimate, and so are changed in place."""
     count, n, to_kernel = faces.cells.size, imposed.shape[1], synthesis(imposed.shape[1])
-    rows, axes = empty_lanes(count + 1, BEVEL + 1), empty_lanes(count + 1, faces.widths.shape[1], 2)
+    rows, axes = empty_lanes(count + 1, BLOWN + 1), empty_lanes(count + 1, faces.widths.shape[1], 2)
     mirrors = empty_lanes(count + 1, coefficients.rates.edge_angles)
     rows[count], mirrors[count], axes[count, :, LEAVING], axes[count, :, TURNED] = 0, 0, 1, 0
     return Equations(
@@ -87,7 +102,7 @@ def make_work(
         axes=axes,
         mirrors=mirrors,
         kernels=empty_lanes(count, 2, len(to_kernel)),
-        sides=empty_lanes(plan.sides.other.size, 2),
+        sides=empty_lanes(plan.sides.other.size, 3),
         decay=zero_lanes(n // 2 + 1),
         scratch=convolution_scratch(n),
         found=coefficients.rates.room(),
@@ -107,12 +122,6 @@ def density_in(work: Equations, row: int, p: int) -> Any:
 
 
 @inlined
-def copy_densities(source: Array, factor: Any, target: Array) -> None:
-    for p in range(source.shape[0]):
-        put(target, p, factor * get(source, p))
-
-
-@inlined
 def _find_rates(faces: Faces, coefficients: LocalCoefficients, row: int, work: Equations) -> None:
     transport, loss, mirror = read_row(coefficients, row, work.found, work.mirrors[row])
     own, widths = work.rows[row], faces.widths[row]
@@ -121,10 +130,13 @@ def _find_rates(faces: Faces, coefficients: LocalCoefficients, row: int, work: E
     put(own, TRANSPORT, faces.area[row] * transport)
     put(own, MIRROR, root(mirror))
     put(own, BEVEL, bevel_share(min(widths[0], widths[1]), transport))
+    put(own, RAYS, ray_diffusivity(coefficients, row, widths, transport + loss))
+    put(own, BREAKING, 0.0)
+    put(own, BLOWN, 0.0)
     leaving = turned = zero()
     for axis, width in enumerate(widths):
-        if axis == 0 or width != widths[axis - 1]:
-            leaving, turned = upwind_correction(width, transport, loss)
+        if axis == 0 or width != widths[axis - 1] or coefficients.paths.size > WIDTH:
+            leaving, turned = upwind_correction(width, transport, loss, read_path(coefficients, row, axis))
         put(work.axes[row, axis], LEAVING, leaving)
         put(work.axes[row, axis], TURNED, larger(turned - _LEAST_TURNED, 0.0) / (1 - _LEAST_TURNED))
     work.state[row] |= HAS_RATES
@@ -176,14 +188,19 @@ def make_equation(
         which = row if side < sides.first[row] else sides.other[side]  # first the row itself
         if which < count and not work.state[which] & HAS_RATES:
             _find_rates(faces, coefficients, which, work)
-    outflow = returned = mirrored = zero()  # means over direction
+    outflow = returned = mirrored = smoothed = zero()  # means over direction
     needs = False
     for side in range(sides.first[row], sides.first[row + 1]):
         weight, w, t, other_w, other_t = of_side(sides, row, side, work)
         put(work.sides[side], OUT, weight * w)
         put(work.sides[side], IN, weight * (1.0 - t) * (1.0 - other_t) * other_w)
         other, breadth = sides.other[side], weight * abs(sides.normal[side]) * (1 / np.pi)
-        strength = mirror_strength(row, other, work)
+        strength, rays = mirror_strength(row, other, work), zero()
+        if other < count and coefficients.smoothing.size:
+            widths = faces.widths[row, sides.axes[side, 0]] + faces.widths[other, sides.axes[side, 1]]
+            rays = smaller(get(own, RAYS), get(work.rows[other], RAYS)) * (2 / widths)
+        put(work.sides[side], SMOOTHING, rays)
+        smoothed += rays * abs(sides.normal[side])
         work.needs[side] = DIFFUSES * (total(t + other_t) > 0) + MIRRORS * (total(strength) > 0)
         outflow, needs = outflow + breadth * w, needs or work.needs[side] > 0
         returned += breadth * w * (t + (1.0 - t) * (1.0 - t) * other_t / larger(1.0 - t * other_t, 1e-15))
@@ -202,23 +219,29 @@ def make_equation(
     diagonal = absorbed + scattered + turning
     put(own, TURNING, turning)
     put(own, DIAGONAL, diagonal)
-    lagged = (scattered + turning + 2.0 * returned + mirrored + plan.unordered[row]) / absorbed
+    put(own, ESCAPE, absorbed + outflow)
+    lagged = (scattered + turning + smoothed + 2.0 * returned + mirrored + plan.unordered[row]) / absorbed
     put(own, LAGGED, lagged)
-    work.state[row] |= HAS_EQUATION + SCATTERS * scatters
-    copy_densities(work.now[row], 1.0, work.start[row])
+    work.state[row] |= HAS_EQUATION + SCATTERS * scatters + SMOOTHS * (total(smoothed) > 0)
+    scale_densities(work.now[row], 1.0, work.start[row])
     if not (needs or total(lagged) > 0):
         return
     work.state[row] |= LAGS
-    copy_densities(work.now[row], 1.0, work.before[row])
-    copy_densities(work.now[row], get(own, STORAGE), work.source[row])
+    scale_densities(work.now[row], 1.0, work.before[row])
+    scale_densities(work.now[row], get(own, STORAGE), work.source[row])
     if scatters:
         for harmonic in range(decay.shape[0]):
             put(work.scratch[0], harmonic, scattered - transport * get(decay, harmonic))
         _synthesise(work, work.scratch[0], work.kernels[row, 0])
     if total((scattered + returned) / (diagonal + outflow)) > _LEAST_ACCELERATED:
+        place = wind_place(coefficients, row)
+        if place >= 0:  # at its ceiling the wind damps any change
+            outflow += (
+                0.5 * faces.area[row] * read_wind(coefficients, place, coefficients.wind_heading[place])[0]
+            )
         for harmonic in range(decay.shape[0]):
             kept = get(work.scratch[0], harmonic) if scatters else zero()
             kept += returned + turning if harmonic == 0 else zero()
-            put(work.scratch[1], harmonic, kept / larger(diagonal + outflow - kept, absorbed))
+            put(work.scratch[1], harmonic, kept / larger(diagonal + outflow + smoothed - kept, absorbed))
         _synthesise(work, work.scratch[1], work.kernels[row, 1])
         work.state[row] |= ACCELERATED

@@ -1,4 +1,4 @@
-"""The terms of the equation of ``equations.py`` that join one direction to another, from the latest estimate of E.
+"""One iteration on ``equations.py``, with the terms that join directions taken from the last estimate of E.
 
 They are the waves that scattering and turning bring into a direction, and those that a side turns back or
 mirrors. A side is two thin layers, one for each row. Each lets the share 1 - t through and turns the rest
@@ -19,34 +19,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Vectors
-from bandmodule.cells.propagation.coefficients import LocalCoefficients
+from bandmodule.cells.propagation.coefficients import (
+    LocalCoefficients,
+    read_wind,
+    scale_densities,
+    surf_excess,
+    wind_place,
+)
 from bandmodule.cells.propagation.directions import DirectionVectors, arcs, convolve, project, turn
 from bandmodule.cells.propagation.face_fluxes import reflect
 from bandmodule.cells.propagation.faces import Faces
 from bandmodule.cells.propagation.implicit.equations import (
     ACCELERATED,
+    BLOWN,
+    BREAKING,
     DIAGONAL,
+    ESCAPE,
     HAS_EQUATION,
     HAS_WAVES,
     IN,
     LAGGED,
     LAGS,
+    LOSS,
     MIRRORS,
     NEAR_WAVES,
     OUT,
     SCATTERS,
+    SMOOTHING,
+    SMOOTHS,
     STORAGE,
+    TRANSPORT,
     TURNING,
     Equations,
-    copy_densities,
     density_in,
     make_equation,
     mirror_strength,
     of_side,
 )
 from bandmodule.cells.propagation.implicit.plan import Indices, Sides, SweepPlan
-from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation, not_inlined
-from bandmodule.runtime.lanes import add_to, get, larger, put, root, total, unpack, zero
+from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation, not_inlined
+from bandmodule.runtime.lanes import (
+    TINY,
+    above_zero,
+    add_to,
+    get,
+    larger,
+    put,
+    root,
+    smaller,
+    total,
+    unpack,
+    zero,
+)
 
 
 @inlined
@@ -166,15 +190,77 @@ def start_step(sides: Sides, rows: NDArray[np.int64], has_waves: NDArray[np.bool
         if has_waves[place]:
             _note_waves(sides, row, work)
         if work.state[row] & HAS_EQUATION:
-            copy_densities(work.now[row], 1.0, work.start[row])
+            scale_densities(work.now[row], 1.0, work.start[row])
 
 
 @inlined
-def _solve_sector(sides: Sides, row: int, directions: Indices, headings: Vectors, work: Equations) -> Any:
+def _smooth_rays(sides: Sides, row: int, directions: Indices, headings: Vectors, work: Equations) -> None:
+    """Add the sideways diffusion that the upwind flux does not already have."""
+    for side in range(sides.first[row], sides.first[row + 1]):
+        normal, weight = sides.normal[side], get(work.sides[side], SMOOTHING)
+        for p in directions:
+            breadth = normal.real * headings[p].real + normal.imag * headings[p].imag
+            rate = larger(weight * (abs(normal) - breadth * breadth / abs(normal)) - 0.5 * abs(breadth), 0.0)
+            add_to(work.scratch[0], p, rate * density_in(work, sides.other[side], p))
+            add_to(work.scratch[1], p, rate)
+
+
+@not_inlined
+def _add_wind(
+    faces: Faces,
+    sides: Sides,
+    coefficients: LocalCoefficients,
+    row: int,
+    directions: Indices,
+    headings: Vectors,
+    work: Equations,
+) -> None:
+    """Add S W to what each direction gains, at the density that this gives it.
+
+    A row holds the density that leaves it, so waves that grow across it would grow too fast. The part of β
+    that exceeds α therefore acts on θ E + (1 - θ) E_in, with the θ that makes that growth exponential.
+    """
+    gained, lost, own, area = work.scratch[0], work.scratch[1], work.rows[row], faces.area[row]
+    place = wind_place(coefficients, row)
+    for p in directions:
+        growth, seed, ceiling = read_wind(coefficients, place, headings[p])
+        if not total(growth) > 0:
+            continue
+        inflow, inwards, growth = zero(), 1e-300, area * growth
+        for side in range(sides.first[row], sides.first[row + 1]):
+            breadth = max(-(sides.normal[side] * headings[p].conjugate()).real, 0.0) * (
+                sides.bevel[side] <= 0
+            )
+            inflow, inwards = inflow + breadth * density_in(work, sides.other[side], p), inwards + breadth
+        net = larger(growth - get(own, LOSS) - get(own, TRANSPORT), 0.0) * (
+            inwards > 1e-6 * abs(sides.normal[sides.first[row]])
+        )
+        across = smaller(net * (1 / inwards), 1e6)
+        upwind = net * (1.0 - (2.0 + across) / (4.0 + across * (2.7 + across)))
+        slope, start = growth - upwind, growth * seed + upwind * inflow * (1 / inwards)
+        # lost · E = gained + (start + slope · E) (1 - E/M). The root has two forms, as in ``face_fluxes.py``.
+        a, b, c = slope / ceiling, get(lost, p) - slope + start / ceiling, larger(get(gained, p), 0.0) + start
+        apart, positive = root(b * b + 4.0 * a * c) + larger(b, -1.0 * b) + TINY, above_zero(b)
+        density = positive * 2.0 * c / apart + (1.0 - positive) * apart / (2.0 * a + 1e-100)
+        gain = above_zero(growth) * larger(get(lost, p) * smaller(density, ceiling) - get(gained, p), 0.0)
+        add_to(gained, p, gain)
+        add_to(own, BLOWN, gain)
+
+
+@inlined
+def _solve_sector(
+    faces: Faces,
+    sides: Sides,
+    coefficients: LocalCoefficients,
+    row: int,
+    directions: Indices,
+    headings: Vectors,
+    work: Equations,
+) -> Any:
     """Returns the sum of the new densities."""
     gained, lost, own, lags = work.scratch[0], work.scratch[1], work.rows[row], work.state[row] & LAGS
     source, factor = (work.source[row], zero() + 1.0) if lags else (work.start[row], get(own, STORAGE))
-    diagonal, now, energy = get(own, DIAGONAL), work.now[row], zero()
+    diagonal, now, energy = get(own, DIAGONAL) + get(own, BREAKING), work.now[row], zero()
     for p in directions:
         put(gained, p, factor * get(source, p))
         put(lost, p, diagonal)
@@ -187,6 +273,10 @@ def _solve_sector(sides: Sides, row: int, directions: Indices, headings: Vectors
                 add_to(lost, p, breadth * leaving)
             else:
                 put(gained, p, get(gained, p) - breadth * entering * density_in(work, other, p))
+    if work.state[row] & SMOOTHS:
+        _smooth_rays(sides, row, directions, headings, work)
+    if wind_place(coefficients, row) >= 0:
+        _add_wind(faces, sides, coefficients, row, directions, headings, work)
     for p in directions:
         density = larger(get(gained, p) / get(lost, p), 0.0)
         put(now, p, density)
@@ -212,20 +302,38 @@ def sweep(
                 continue
             if not state & HAS_EQUATION:
                 make_equation(faces, plan, coefficients, row, work)
-            energy = _solve_sector(plan.sides, row, directions, vectors.headings, work)
+            if sector == 0:
+                put(work.rows[row], BLOWN, 0.0)
+            energy = _solve_sector(faces, plan.sides, coefficients, row, directions, vectors.headings, work)
             if not state & HAS_WAVES and total(energy) > calm:
                 _note_waves(plan.sides, row, work)
 
 
 @jit_without_allocation
-def correct(rows: NDArray[np.int64], greatest: float, calm: float, work: Equations) -> tuple[float, float]:
-    """Finish an iteration in these rows.
+def correct(
+    coefficients: LocalCoefficients,
+    rows: NDArray[np.int64],
+    greatest: float,
+    calm: float,
+    relaxed: bool,
+    work: Equations,
+) -> tuple[float, float]:
+    """Finish an iteration in these rows. If ``relaxed``, rows that turn waves take half their change.
 
     Returns the greatest change of a wave height, as a share of that whose energy is ``greatest``, and a
     bound on what further iterations would change.
     """
     change = bound = zero()
     for row in rows:
+        if coefficients.most_energy.size and work.state[row] & HAS_EQUATION:
+            own, excess = work.rows[row], surf_excess(coefficients, row, work.now[row])
+            if excess > 1 or own[BREAKING, 0] > 0:
+                escape = total(get(own, ESCAPE)) * (1 / WIDTH)
+                breaking = max((escape + own[BREAKING, 0]) * excess - escape, 0.0)
+                error = zero() + abs(breaking - own[BREAKING, 0]) / (escape + breaking)
+                change, bound = larger(change, 0.5 * error), larger(bound, 0.5 * error)
+                put(own, BREAKING, breaking)
+                work.state[row] &= ~ACCELERATED
         if not work.state[row] & LAGS:  # such a row changes only as those upwind of it do
             continue
         now, before, energy, moved = work.now[row], work.before[row], zero() + calm, zero()
@@ -233,6 +341,8 @@ def correct(rows: NDArray[np.int64], greatest: float, calm: float, work: Equatio
             convolve(work.kernels[row, 1], now, -1.0, before, work.scratch)
             for p in range(now.shape[0]):
                 put(now, p, larger(get(now, p) + get(work.scratch[0], p), 0.0))
+        for p in range(now.shape[0] if relaxed and total(get(work.rows[row], TURNING)) > 0 else 0):
+            put(now, p, 0.5 * (get(now, p) + get(before, p)))
         for p in range(now.shape[0]):
             energy += larger(get(now, p), get(before, p))
             moved += larger(get(now, p) - get(before, p), get(before, p) - get(now, p))

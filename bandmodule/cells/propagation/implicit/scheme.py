@@ -14,14 +14,19 @@ from bandmodule.cells.propagation.bathymetry import CourantNumbers
 from bandmodule.cells.propagation.coefficients import (
     DISSIPATED,
     ENTERED,
+    FROM_WIND,
     LEFT,
+    SURF,
     TALLY,
     LocalCoefficients,
     add_momentum,
     of_row,
+    scale_densities,
 )
 from bandmodule.cells.propagation.directions import CALM, DirectionVectors
 from bandmodule.cells.propagation.implicit.equations import (
+    BLOWN,
+    BREAKING,
     HAS_EQUATION,
     LOSS,
     MIRROR,
@@ -29,7 +34,6 @@ from bandmodule.cells.propagation.implicit.equations import (
     STORAGE,
     TRANSPORT,
     Equations,
-    copy_densities,
     density_in,
     make_work,
     of_side,
@@ -46,6 +50,7 @@ from bandmodule.cells.propagation.implicit.iteration import (
 from bandmodule.cells.propagation.implicit.plan import Sides, SweepPlan, make_plan
 from bandmodule.cells.propagation.patch import EVERYWHERE, Patch
 from bandmodule.errors import BandmoduleWarning
+from bandmodule.physics.wind import CEILING
 from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
 from bandmodule.runtime.lanes import TINY, get, put, total, zero
 from bandmodule.runtime.partition import Cells
@@ -102,6 +107,8 @@ def count(
         held_before += total(energy * get(own, STORAGE) * first)
         held += total(energy * get(own, STORAGE) * whole)
         tally[row, DISSIPATED] = total(energy * get(own, LOSS) * whole)
+        tally[row, FROM_WIND] = total(energy * get(own, BLOWN))
+        tally[row, SURF] = total(energy * get(own, BREAKING) * whole)
         x, y = x * (get(own, LOSS) + get(own, TRANSPORT)), y * (get(own, LOSS) + get(own, TRANSPORT))
         for side in range(sides.first[row], sides.first[row + 1]):
             outside = sides.other[side] >= len(work.now)
@@ -119,23 +126,27 @@ def rescale(plan: SweepPlan, factor: float, work: Equations) -> None:
     """Multiply the waves of the rows that were stepped."""
     for row in plan.own_rows:
         if work.state[row] & HAS_EQUATION:
-            copy_densities(work.now[row], factor, work.now[row])
+            scale_densities(work.now[row], factor, work.now[row])
 
 
 # These are our own choices. docs/theory/schemes.md gives their effect.
 _TOLERANCE = 1e-4  # of the greatest wave height
 _MOST_ITERATIONS = 2000
+_PLAIN_ITERATIONS = (
+    20  # after these, the limiter of the turning may have the iterations going round in a cycle
+)
 _LONGEST_STEP, _MOST_STEPS = 1200.0, 48  # s; a host's longer step is divided, into at most so many
 _NEGLIGIBLE = 1e-9  # of the greatest energy
 
 _MOST_SCALING = 0.01  # a factor further than this from one is more than the tolerance explains
+_LOSSES = [LEFT, DISSIPATED, SURF]
 _NOT_CLOSED = (
     "the implicit scheme's waves had to be scaled by over 1% to close the energy budget, so they may be as "
     'far off; take a shorter step, or set scheme = "explicit"'
 )
 _NOT_CONVERGED = (
-    "the implicit scheme did not converge, so the waves in ice that scatters strongly may lag behind; "
-    'take a shorter step, choose a dissipation law, or set scheme = "explicit"'
+    "the implicit scheme did not converge, so waves that are scattered or refracted many times may lag "
+    'behind; take a shorter step, choose a dissipation law if there is none, or set scheme = "explicit"'
 )
 
 
@@ -157,6 +168,7 @@ class Implicit:
     """A step joins every cell to every other, so the patch is all the water that waves can get to."""
 
     halo = 1
+    smooths_in_ice = False  # that takes iterations, and the upwind flux already smooths most directions
 
     def __init__(self, vectors: DirectionVectors) -> None:
         self._vectors = vectors
@@ -171,6 +183,10 @@ class Implicit:
     def _solve(self, patch: Patch, coefficients: LocalCoefficients, work: Equations) -> int:
         plan, ranks, last_change = patch.plan, patch.ranks, 0.0
         energies = _energies(plan, plan.own_rows, work)
+        if (seeded := coefficients.seeded).size:  # a calm row counts with a tenth of the sea that it may get
+            ceilings = coefficients.wind_terms[coefficients.wind_places[seeded], CEILING].max(axis=1)
+            promised = np.bincount(seeded, ceilings * work.now.shape[1] / 40, len(work.now))
+            energies = np.maximum(energies, promised[plan.own_rows])
         greatest = float(ranks.max(energies.max(initial=CALM)))
         calm, problem = max(_NEGLIGIBLE * greatest, CALM), (patch.faces, plan, coefficients, self._vectors)
         start_step(plan.sides, plan.own_rows, energies > calm, work)
@@ -179,7 +195,9 @@ class Implicit:
             stop_if_abandoned()
             find_sources(*problem, work)
             sweep(*problem, calm, work)
-            change, bound = ranks.max(correct(plan.own_rows, greatest, calm, work))
+            change, bound = ranks.max(
+                correct(coefficients, plan.own_rows, greatest, calm, iteration >= _PLAIN_ITERATIONS, work)
+            )
             _fill_halo(patch, calm, work)
             # Changes that fall by the ratio r each time add up to r / (1 - r) times the last.
             falling = change < last_change and change * max(1, change / (last_change - change)) < _TOLERANCE
@@ -208,12 +226,14 @@ class Implicit:
             passes += self._solve(patch, coefficients, work)
             counted = np.zeros((len(tally), TALLY))
             held = count(patch.plan, coefficients, self._vectors, work, counted)
-            sums = counted.sum(axis=0)[[ENTERED, LEFT, DISSIPATED]]
-            before, after, entered, left, dissipated = patch.ranks.sum([*held, *sums])
-            scale = (before + entered) / (after + left + dissipated) if after + left + dissipated else 1.0
+            sums = counted.sum(axis=0)
+            gained, lost = patch.ranks.sum(
+                np.add(held, [sums[[ENTERED, FROM_WIND]].sum(), sums[_LOSSES].sum()])
+            )
+            scale = gained / lost if lost else 1.0
             if abs(scale - 1) > _MOST_SCALING and patch.ranks.rank == 0:
                 warnings.warn(_NOT_CLOSED, BandmoduleWarning, stacklevel=2)
             rescale(patch.plan, scale, work)
-            counted[:, [LEFT, DISSIPATED]] *= scale
+            counted[:, _LOSSES] *= scale
             tally[:, :TALLY] += counted
         return passes
