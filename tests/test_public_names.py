@@ -38,8 +38,8 @@ CALLS = {
     "run": "config output * resume",
     "transform": f"{ICE} width normal {ON_CELLS}",
     "evolve": f"{ICE} duration {ON_CELLS}",
-    "propagate": f"{ICE} duration land {ON_CELLS} open_water open_concentration scheme",
-    "transect": f"{ICE} width bearing {OPTIONS} {MORE}",
+    "propagate": f"{ICE} duration land {ON_CELLS} open_water open_concentration scheme smooth_rays wind",
+    "transect": f"{ICE} width bearing {OPTIONS} {MORE} wind",
 }
 NOT_CALLED = {"__version__", "BandmoduleWarning", "InputError", "EnsembleAverage", "Table"}
 SOLUTION = {
@@ -109,7 +109,7 @@ def test_the_variables_of_the_results():
     }
     more = {"stress_east", "stress_north", "dissipation", "breaking_wavelength"}
     ice = {"stress_x", "stress_y", "significant_strain", "broken_diameter", *more}
-    budget = {"energy_in", "energy_out", "energy_dissipated", "energy_stored"}
+    budget = {"energy_in", "energy_out", "energy_dissipated", "energy_stored", "energy_from_wind"}
     given = swell(), xr.DataArray(0.5, [("y", [0.0, 500.0]), ("x", [0.0, 500.0])]), 1.0
     assert set(bm.transform(*given, width=1.0, breakup=True)) == {"transmitted", "reflected", *sea, *ice}
     assert set(bm.evolve(*given, duration=1.0, breakup=True)) == {"outgoing", *sea, *ice}

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from bandmodule.apply import DEFAULT_WIDTH, apply_band
 from bandmodule.cli.flags import add_files, add_flags, files_of, flags_of, ice_options
-from bandmodule.fields import FIELD, ON_REQUEST
+from bandmodule.fields import FIELD, ON_REQUEST, WIND
 from bandmodule.forcing.keys import PLAIN_INPUTS
 from bandmodule.io.ice.options import TOTALS, IceOptions
 from bandmodule.io.waves.spectra.reading import SpectraOptions
 from bandmodule.keys import keys_of
 from bandmodule.physics.choices import PRESETS, Physics
 
-_PLAIN = [name for name in PLAIN_INPUTS if name not in keys_of(Physics)]
+_PLAIN = [name for name in PLAIN_INPUTS if name not in (*keys_of(Physics), *WIND)]
 _DEFAULTS = {
     "width": f"the size of the ice file's cell, or {DEFAULT_WIDTH:g}",
     "normal": "along the ice file's gradient of concentration, or the mean wave direction",

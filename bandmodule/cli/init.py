@@ -24,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace that file if it exists")
     add_files(parser, "ice", "ice")
     add_files(parser, "waves", "gridded wave height, period and direction, or spectra")
+    add_files(parser, "wind", "wind at 10 m; by default any that the other files hold")
     add_flags(parser, "the ice", IceOptions)
     add_flags(parser, "the land", ForcingKeys, _LAND)
     add_flags(parser, "gridded waves", WaveOptions)
@@ -32,12 +33,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     path, ice = arguments.output, ice_options(arguments, bool(arguments.ice))
-    check_writable(path, tuple(files_of([*arguments.ice, *arguments.waves])))
+    check_writable(path, tuple(files_of([*arguments.ice, *arguments.waves, *arguments.wind])))
     settled = {name: getattr(ice, name) for name in ice.given.values}
     settled |= flags_of(arguments, [*_LAND, *keys_of(WaveOptions), *SPECTRA_KEYS]).values
     if str(settled.get("spectra_site")).isdecimal():
         settled["spectra_site"] = int(settled["spectra_site"])
-    text = first_configuration(arguments.ice, settled, arguments.waves, path).encode(errors="replace")
+    text = first_configuration(arguments.ice, settled, arguments.waves, arguments.wind, path).encode(
+        errors="replace"
+    )
     if path.exists() and not arguments.force and path.read_bytes() not in (b"", text):
         raise InputError(f"{path} exists, and may hold your own changes; choose another name, or add --force")
     with replacing(path) as temporary:

@@ -84,7 +84,7 @@ def _explained(error: Exception, arguments: argparse.Namespace) -> str:
     flags = {
         f"forcing.{name}": f"--{name.replace('_', '-')}"
         for name in vars(arguments)
-        if name not in ("ice", "waves")
+        if name not in ("ice", "waves", "wind")
     }
     return re.sub(r"forcing\.\w+", lambda key: flags.get(key[0], key[0]), str(error)) or "out of memory"
 

@@ -11,16 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.cells.bins import Bins
+from bandmodule.cells.bins import Bins, make_bins
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.fields import WIND
 from bandmodule.forcing.ice import IceFiles, ice_form, ice_on_grid, open_ice, unbroken_floes
 from bandmodule.forcing.inflow import Inflow
 from bandmodule.forcing.inputs import FieldSeries, input_on_grid, open_input
 from bandmodule.forcing.keys import OTHER_KEYS, PLAIN_INPUTS, ForcingKeys
 from bandmodule.forcing.waves import WaveForcing, open_waves, waves_on_grid
+from bandmodule.forcing.wind import open_wind
 from bandmodule.io.calendars import Clock, date_text, parse_date, shared_calendar
 from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.ice.options import IceOptions
@@ -34,12 +36,14 @@ from bandmodule.io.waves.spectra_series import SpectraSeries
 from bandmodule.keys import keys_of
 from bandmodule.physics.choices import Options
 from bandmodule.physics.ice import ICE_EDGE, IceForm, read_ice
+from bandmodule.physics.wind import HIGHEST_FREQUENCY
 from bandmodule.runtime.partition import Cells
 from bandmodule.settings import Section
 
 _UNDATED_START = 946_684_800.0  # 2000-01-01
 # The usual upper limit of the marginal ice zone is a concentration of 0.8; packing may store a little less.
 _PACK_ICE = 0.795
+_LOOSE_ICE = 0.305  # ERA5 has waves up to a concentration of 0.3
 _NOT_FOR_HOSTS = (
     "ice",
     "edge",
@@ -70,6 +74,8 @@ class Forcing:
         """All that is read from files, by its key of [forcing]."""
         found: dict[str, Any] = {"ice": self.ice.series, "thickness": self.ice.thickness} if self.ice else {}
         found |= {"waves" if self.keys.waves else "spectra": self.waves, **self.inputs}
+        if self.keys.wind is not None:  # one series gives both components
+            found["wind"], _ = (found.pop(name) for name in WIND)
         return {key: each for key, each in found.items() if isinstance(each, FileSeries)}
 
     @property
@@ -91,7 +97,7 @@ class Forcing:
     def _first_date(self) -> float:
         if changing := self.changing:
             return max(timeline.starts[0] for timeline in changing.values())
-        keys = [key for key in ("spectra", "waves", "ice", "thickness") if key in self.timelines]
+        keys = [key for key in ("spectra", "waves", "ice", "thickness", "wind") if key in self.timelines]
         for key in sorted(keys, key=lambda key: self.timelines[key].yearly):
             line = self.timelines[key]
             if line.yearly and date_text(line.starts[0]).startswith("2000"):  # so dated for want of a year
@@ -135,10 +141,16 @@ class Forcing:
         return min(filter(None, grids), key=lambda grid: not has_sizes(grid), default=None)
 
     def default_bins(self) -> Bins:
-        """Those of the spectra, else bins that hold the sea."""
+        """Those of the spectra, else bins that hold the sea; with a wind, continued to its short waves."""
         if isinstance(self.waves, ParametricSea):
-            return self.waves.default_bins()
-        return self.waves.bins if isinstance(self.waves, SpectraSeries) else default_bins()
+            bins = self.waves.default_bins()
+        else:
+            bins = self.waves.bins if isinstance(self.waves, SpectraSeries) else default_bins()
+        highest = bins.frequencies.max()
+        if WIND[0] not in self.inputs or highest >= HIGHEST_FREQUENCY:
+            return bins
+        more = highest * 1.1 ** np.arange(1, np.log(HIGHEST_FREQUENCY / highest) / np.log(1.1) + 1)
+        return make_bins(np.append(np.sort(bins.frequencies), more), bins.directions, bins.convention)
 
     def files_until(self, date: float) -> list[Path]:
         """The files that a run has read by a date (s since 1970), but for those of later records."""
@@ -175,7 +187,12 @@ def _open_inputs(top: Section, own_files: Sequence[Path], gives_ice: bool) -> di
             raise grid.error(name, f"cannot go with forcing.{name}")
         if places:
             found[name] = open_input(places[0], name, own_files, forcing.path("ice_grid"))
-    return found
+    for name in WIND:
+        if name in found and "wind" in forcing:
+            raise forcing.error(name, "cannot go with forcing.wind")
+        if name not in found and found.keys() & set(WIND):
+            raise forcing.error(name, "is missing; the wind needs both components")
+    return found | (open_wind(forcing, forcing.path("ice_grid")) if "wind" in forcing else {})
 
 
 def open_forcing(top: Section, stack: ExitStack, gives_ice: bool = True) -> Forcing:
@@ -196,7 +213,11 @@ def open_forcing(top: Section, stack: ExitStack, gives_ice: bool = True) -> Forc
     grids = filter(None, [top.section("grid").path("file"), section.path("ice_grid")])
     inputs = _open_inputs(top, [*grids, *paths], gives_ice)
     paths += [
-        record.path for each in inputs.values() if isinstance(each, FieldSeries) for record in each.records
+        path
+        for each in inputs.values()
+        if isinstance(each, FieldSeries)
+        for files in each.files_of_records()
+        for path in sorted(files)
     ]
     # A run that reads a restart and writes one may be resumed after the first has been removed.
     restarts = [top.section("restart").path(key) for key in ("read", "write")]
@@ -255,6 +276,8 @@ class ForcingOnGrid:
         self.waves = waves_on_grid(forcing.waves, keys, grid, bins, cells, carried)
         self._inflow = _inflow(forcing, target, self.waves.uniform) if mode == "propagate" else None
         self._now: Snapshot
+        self._watches = not form.wind and not self.waves.uniform  # for a sea that is left calm
+        self._height_in_files = np.zeros(cells.size)
 
     def known(self, cells: Cells) -> NDArray[np.bool_]:
         """Whether each of these, counted among the rank's cells, is given waves in this step."""
@@ -262,6 +285,28 @@ class ForcingOnGrid:
 
     def fill(self, cells: Cells, out: NDArray[np.floating]) -> None:
         self._now.fill(cells, out)
+
+    def warn_if_left_calm(self, model: Model, seconds: float) -> None:
+        """After a step: warn, once, where the files have a sea that only the wind can have raised.
+
+        The waves have had these ``seconds`` to come from the open sea. Every rank calls it.
+        """
+        if not self._watches or not self._inflow:
+            return
+        expected = self._height_in_files
+        calm = (expected > 1.0) & (model.fields["significant_height"] < 0.2 * expected)
+        if not model.partition.ranks.any(calm.any()):
+            return
+        whole = model.partition.on_whole_grid(np.where(calm, expected, 0.0), 0.0)
+        self._watches = not self._inflow.past_waiting(whole > 0, seconds).any()
+        if not self._watches and model.partition.ranks.rank == 0:
+            warnings.warn(
+                f"the wave files have up to {whole.max():.1f} m in loose ice or enclosed "
+                "water that are left nearly calm here. If the wind raised that sea, the forecast there is "
+                "too low: give forcing.wind",
+                BandmoduleWarning,
+                stacklevel=2,
+            )
 
     def apply(self, model: Model, time: float) -> None:
         """Set the inputs of the step that ends when the clock reads ``time`` (s). Every rank calls it."""
@@ -284,6 +329,7 @@ class ForcingOnGrid:
             cleaned = read_ice(fields, model.medium.form, model.sea, model.table) if self._inflow else None
         if self._inflow and cleaned:
             concentration = np.where(cleaned.missing, np.nan, cleaned.concentration)
+            self._height_in_files = np.where(concentration < _LOOSE_ICE, self._now.height, 0.0)
             self._now = self._inflow.limit(self._now, concentration, partition)
         if evolve:
             self.fill(np.arange(self.cells.size), fields["incoming"])

@@ -11,12 +11,13 @@ body that has a coast is ocean too, with any other that is at least a tenth of i
 own choice.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bandmodule.cells.geometry import Floats, Vectors, offsets
 from bandmodule.cells.grid import Grid
@@ -24,11 +25,14 @@ from bandmodule.cells.propagation.neighbours import OUTSIDE, find_neighbours, fo
 from bandmodule.io.grids.interpolation import cell_places
 from bandmodule.io.waves.snapshot import Snapshot
 from bandmodule.physics.choices import PropagationChoices
+from bandmodule.physics.wind import LOOSE
 from bandmodule.runtime.partition import Partition
 
 Mask = NDArray[np.bool_]
 
 _LARGEST_POLYNYA = 5e11  # m²; 500,000 km²
+_LEVELS = 0.1 * 2.0 ** np.arange(6)  # m; the wave heights at which the way to the ocean is looked for
+_SLOW_WAVES = 2.0  # m/s; at this speed a sea that is coming has had ample time
 _POLAR = 60.0  # degrees of latitude
 
 
@@ -113,6 +117,21 @@ class Ocean:
         x, y = cell_places(grid, spherical)
         return here, offsets(x[here], y[here], x[there], y[there], spherical)
 
+    def distances(self, sources: Mask, through: Mask) -> Floats:
+        """The shortest way (m) from the ``sources`` to each cell, ``through`` some; infinite if none."""
+        open_sides = (sources | through)[self._here] & through[self._there]
+        here, there = self._here[open_sides], self._there[open_sides]
+        size = np.sqrt(self._area)
+        links = coo_array(
+            ((size[here] + size[there]) / 2, (here.astype(np.int32), there.astype(np.int32))),
+            shape=(size.size,) * 2,
+        )
+        return (
+            dijkstra(links, indices=np.flatnonzero(sources), min_only=True)
+            if sources.any()
+            else np.full(size.size, np.inf)
+        )
+
     def joined_to(self, cells: Mask, others: Mask) -> Mask:
         """Those of ``cells`` from which a path within them leads to one of ``others``."""
         body = self._bodies(cells)
@@ -133,17 +152,35 @@ class Inflow:
         self._closing = closing
         self._sea, self._ocean = grid.sea, Ocean(grid)
         self._last: tuple[bytes, Mask] = b"", grid.sea
+        self._ways: tuple[bytes, Floats] = b"", np.zeros(0)
+        self._let_in = self._loose = grid.sea
 
-    def _enclosed(self, water: Mask, ice: Mask, given: Mask) -> Mask:
-        """Enclosed water, less any that a file too shows as enclosed: those waves are a polynya's own."""
-        state = np.packbits([water, ice, given]).tobytes()
+    def _enclosed(self, water: Mask, ice: Mask, given: Mask, height: Floats) -> Mask:
+        """Enclosed water, less any that a file too shows as enclosed: those waves are a polynya's own.
+
+        A file shows that if it masks the way to the ocean, or damps the waves on it to well under half.
+        """
+        state = np.packbits([water, ice]).tobytes()
         if state != self._last[0]:
-            ocean = self._ocean.among(water, ice)
-            enclosed = water & ~ocean
-            if not given[water | ice].all():
-                enclosed &= self._ocean.joined_to(given & (water | ice), ocean | self._ocean.edges)
-            self._last = state, enclosed
-        return self._last[1]
+            self._last = state, self._ocean.among(water, ice)
+        ocean, wet = self._last[1], water | ice
+        enclosed, doors = water & ~ocean, ocean | self._ocean.edges
+        if not enclosed.any():
+            return enclosed
+        if not given[wet].all():
+            enclosed &= self._ocean.joined_to(given & wet, doors)
+        for level in _LEVELS:
+            if (rough := enclosed & (height > 2 * level)).any() and (height[wet] < level).any():
+                cut_off = rough & ~self._ocean.joined_to(wet & (height >= level), doors)
+                enclosed &= ~self._ocean.joined_to(enclosed, cut_off)
+        return enclosed
+
+    def past_waiting(self, calm: Mask, seconds: float) -> Mask:
+        """Those ``calm`` cells that the waves let in have had time to reach, or that lie behind the pack."""
+        state = np.packbits([self._let_in, self._loose]).tobytes()
+        if state != self._ways[0]:
+            self._ways = state, self._ocean.distances(self._let_in, self._loose)
+        return calm & ((self._ways[1] < _SLOW_WAVES * seconds) | np.isinf(self._ways[1]))
 
     def limit(self, waves: Snapshot, own_concentration: Floats, partition: Partition) -> Snapshot:
         """The waves that are let in under this ice. Both are of a rank's own cells; all ranks call it."""
@@ -153,11 +190,13 @@ class Inflow:
         # A mesh's outer boundary may be a coast. It counts as open only if the sea has no other way in.
         doors = self._ocean.rim if self._where == "edges" or not water.any() else self._ocean.edges
         shut = self._ocean.boundary & ice & ~(doors & (concentration < self._closing))
+        given = partition.on_whole_grid(waves.given, False)
         if self._where == "edges":
             shut |= ~doors
         elif self._where == "ocean":
-            shut |= self._enclosed(water, ice, partition.on_whole_grid(waves.given, False))
+            shut |= self._enclosed(water, ice, given, partition.on_whole_grid(waves.height, 0.0))
+        self._let_in, self._loose = given & ~shut & (water | self._ocean.boundary), concentration < LOOSE
         shut = shut[partition.cells]
         if self._carried:
-            return Snapshot(waves.given & ~shut, waves.spectra)
-        return Snapshot(waves.given, lambda cells: waves.spectra(cells) * ~shut[cells, None, None])
+            return replace(waves, given=waves.given & ~shut)
+        return replace(waves, spectra=lambda cells: waves.spectra(cells) * ~shut[cells, None, None])

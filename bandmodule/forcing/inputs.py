@@ -27,6 +27,7 @@ from bandmodule.io.variables import (
     attribute,
     beside,
     candidates,
+    decoded,
     full_name,
     maps_among,
     named,
@@ -88,6 +89,17 @@ class FieldSeries:
             )
 
 
+def _level_of_ten_metres(variable: Variable) -> dict[str, int]:
+    """Where a variable has several heights above the sea, as winds may."""
+    axes = (variable.group.variables.get(name) for name in variable.dimensions if "height" in name.lower())
+    return {
+        axis.name: at
+        for axis in axes
+        if axis is not None
+        for at in np.flatnonzero(decoded(axis) == 10).tolist()
+    }
+
+
 def read_series(
     files: Sequence[Path], find: Finder, units: str, grid_file: Path | None
 ) -> FieldSeries | None:
@@ -107,7 +119,10 @@ def read_series(
                 layout = layout or own
             assert layout is not None
             times = find_records(variables, variable, layout.dimensions_of(variable) or ())
-            records += [StoredRecord(path, full_name(variable), *each) for each in times]
+            level = _level_of_ten_metres(variable)
+            records += [
+                StoredRecord(path, full_name(variable), {**place, **level}, span) for place, span in times
+            ]
     if layout is None:
         return None
     timeline, records = in_time_order(records)

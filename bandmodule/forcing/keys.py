@@ -83,6 +83,9 @@ class ForcingKeys(Keys):
     spectra_reach: float | None = key(
         None, "The greatest distance (m) at which a cell takes a site's spectrum.", between=(0, FINITE[1])
     )
+    wind: Any = key(
+        None, "Files of wind at 10 m, or `{speed = 20.0, direction = 0.0}` in m/s and degrees coming from."
+    )
     evolve: bool = key(
         False,
         "In source mode: use the waves only at the start, and then feed each step's result to the next.",

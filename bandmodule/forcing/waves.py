@@ -105,7 +105,11 @@ def _sea_on_grid(sea: ParametricSea, bins: Bins, count: int) -> WavesOnGrid:
 
     def at(time: float, date: float) -> Snapshot:
         spectrum = sea.spectrum(time, bins)
-        return Snapshot(everywhere, lambda cells: np.broadcast_to(spectrum, (cells.size, *spectrum.shape)))
+        return Snapshot(
+            everywhere,
+            np.full(count, np.interp(time, sea.times, sea.height)),
+            lambda cells: np.broadcast_to(spectrum, (cells.size, *spectrum.shape)),
+        )
 
     return WavesOnGrid(at, True, 0)
 

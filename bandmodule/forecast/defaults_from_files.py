@@ -14,12 +14,14 @@ import numpy as np
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.fields import WIND
 from bandmodule.forcing.forcing import open_forcing
 from bandmodule.forcing.ice import ICE_FREE, open_ice
 from bandmodule.forcing.inflow import Ocean
-from bandmodule.forcing.inputs import find_depth
+from bandmodule.forcing.inputs import FieldSeries, find_depth
 from bandmodule.forcing.keys import OTHER_KEYS, ForcingKeys
 from bandmodule.forcing.waves import open_waves
+from bandmodule.forcing.wind import read_wind
 from bandmodule.forecast.configuration import prepare_forecast
 from bandmodule.io.calendars import DAY, date_text
 from bandmodule.io.datasets import open_variables
@@ -31,6 +33,7 @@ from bandmodule.io.waves.parameter_files import WaveSeries
 from bandmodule.io.waves.parameter_names import TOTAL, holds_parameters
 from bandmodule.io.waves.spectra_series import SpectraSeries
 from bandmodule.physics.ice import ICE_EDGE
+from bandmodule.runtime.files import matching_files
 from bandmodule.runtime.partition import Ranks
 from bandmodule.settings import Section, parse_settings
 
@@ -332,11 +335,40 @@ def _top(tables: Tables, source: Path) -> Section:
     return parse_settings(_as_toml(tables, source), source)
 
 
+def _add_wind(tables: Tables, patterns: Sequence[Sequence[Path]], source: Path) -> None:
+    """Take a wind from the files of waves or of ice, if they have one that covers the run."""
+    grid_file = _top(tables, source).section("forcing").path("ice_grid")
+    for pattern in filter(None, patterns):
+        with suppress(InputError):
+            wind = read_wind([path for each in pattern for path in matching_files(each)], grid_file).get(
+                WIND[0]
+            )
+            if (
+                isinstance(wind, FieldSeries)
+                and has_sizes(wind.layout.grid)
+                and np.isfinite(wind.record(0)).any()
+            ):
+                trial = tables | {
+                    "forcing": tables["forcing"]
+                    | {"wind": Entry(_names(pattern, source), "found in these files")}
+                }
+                _check(trial, source)
+                tables["forcing"]["wind"] = trial["forcing"]["wind"]
+                return
+
+
+def _check(tables: Tables, source: Path) -> None:
+    with ExitStack() as stack:
+        output = source.with_name(f"{source.stem[:50]}.unwritten.nc")
+        forecast = prepare_forecast(_top(tables, source), output, stack, Ranks())
+        forecast.forcing.check_span(forecast.forcing.clock.date(forecast.plan(0.0)[0].steps))
+
+
 def _add_times(tables: Tables, source: Path, stack: ExitStack) -> None:
     """Hold ice whose dates miss those of the waves, and end the run where the files do."""
     forcing = open_forcing(_top(tables, source), stack)
     ice = forcing.timelines.get("ice")
-    waves = forcing.timelines.get("waves") or forcing.timelines.get("spectra")
+    waves = forcing.timelines.get("waves") or forcing.timelines.get("spectra") or forcing.changing.get("wind")
     if ice and ice.yearly and not waves:
         tables["forcing"]["start"] = Entry(date_text(ice.times[0]), "the ice is a climatology", True)
     elif (
@@ -356,12 +388,12 @@ def _add_times(tables: Tables, source: Path, stack: ExitStack) -> None:
 
 
 def first_configuration(
-    ice: Sequence[Path], settled: Mapping[str, Any], waves: Sequence[Path], source: Path
+    ice: Sequence[Path], settled: Mapping[str, Any], waves: Sequence[Path], wind: Sequence[Path], source: Path
 ) -> str:
     """The text of a configuration that runs as it is. It warns of each value that it had to guess.
 
-    ``ice`` and ``waves`` are files or patterns; without any, the ice or the sea is idealised. The user has
-    ``settled`` some keys of [forcing]. The text will be saved at ``source``.
+    ``ice``, ``waves`` and ``wind`` are files or patterns; without any, the ice or the sea is idealised. The
+    user has ``settled`` some keys of [forcing]. The text will be saved at ``source``.
     """
     tables, grid, direction = _defaults(), None, 270.0
     forcing, series = tables["forcing"], None
@@ -395,11 +427,12 @@ def first_configuration(
         if not ice:
             _add_idealised_ice(tables, grid, bool(waves))
         forcing |= given | of_waves
+        if wind:
+            forcing["wind"] = Entry(_names(wind, source))
         _add_times(tables, source, stack)
-    with ExitStack() as stack:
-        output = source.with_name(f"{source.stem[:50]}.unwritten.nc")
-        forecast = prepare_forecast(_top(tables, source), output, stack, Ranks())
-        forecast.forcing.check_span(forecast.forcing.clock.date(forecast.plan(0.0)[0].steps))
+        if not wind and tables[""]["mode"].value == "propagate":
+            _add_wind(tables, [waves, ice], source)
+    _check(tables, source)
     for heading, keys in tables.items():
         for name, key in keys.items():
             if key.is_guess:

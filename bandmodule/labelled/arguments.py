@@ -12,7 +12,7 @@ from bandmodule.cells.buffers import WaveForm, fields_of
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
 from bandmodule.errors import InputError
-from bandmodule.fields import ON_REQUEST
+from bandmodule.fields import ON_REQUEST, WIND
 from bandmodule.keys import keys_of
 from bandmodule.labelled.ice import CLASS, FloeSizes, as_table, is_sequence, with_ice
 from bandmodule.labelled.sea import Sea, make_sea, unpacked
@@ -92,6 +92,20 @@ def _categories(ice: dict[str, xr.DataArray]) -> int | None:
     if count is not None and CATEGORY not in ice["thickness"].dims:
         ice["thickness"] = ice["thickness"].expand_dims({CATEGORY: count})
     return count
+
+
+def wind_components(wind: Any) -> dict[str, Any]:
+    """The argument ``wind`` as two fields."""
+    if wind is None:
+        return {}
+    if (
+        isinstance(wind, xr.DataArray | xr.Dataset | Mapping | str)
+        or not np.iterable(wind)
+        or len(parts := list(wind)) != 2
+        or any(each is None for each in parts)
+    ):
+        raise InputError("wind must be a pair, (east, north), of numbers or DataArrays in m/s")
+    return dict(zip(WIND, parts, strict=True))
 
 
 def read_arguments(given: Mapping[str, Any], **more_ice: Any) -> Arguments:

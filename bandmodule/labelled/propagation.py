@@ -16,7 +16,7 @@ from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import BUDGET
 from bandmodule.io.datasets import variables_of
 from bandmodule.io.grids.layout import find_layout
-from bandmodule.labelled.arguments import DIMENSIONS, read_arguments, result_fields
+from bandmodule.labelled.arguments import DIMENSIONS, read_arguments, result_fields, wind_components
 from bandmodule.labelled.ice import Duration, FloeSizes, PerCell, as_seconds, shared_coordinates
 from bandmodule.labelled.sea import load, unload
 from bandmodule.physics.choices import Physics
@@ -125,6 +125,8 @@ def propagate(
     open_water: str | None = None,
     open_concentration: float | None = None,
     scheme: str | None = None,
+    smooth_rays: bool | None = None,
+    wind: tuple[PerCell, PerCell] | None = None,
 ) -> xr.Dataset:
     """Carry waves from open water into ice that starts calm.
 
@@ -148,6 +150,11 @@ def propagate(
     scheme : {"explicit", "implicit", "automatic"}, optional
         The explicit scheme, which is the default, is the more accurate. The implicit one is faster where
         waves cross many cells in a step. The preset chooses between them.
+    smooth_rays : bool, optional
+        Spread swell sideways, so that it does not break into one ray for each direction. The preset does.
+    wind : (east, north), optional
+        In m/s at 10 m; numbers or DataArrays. It raises waves in loose ice, and in open water that carries
+        them.
     efth, concentration, thickness, floe_diameter, floe_sizes, floe_diameter_is, per_cell_area, depth
         The waves and the ice, as for :func:`transform`.
     table, convention, preset, dissipation, dissipation_factor, broken_ice_factor, scattering, surge
@@ -160,9 +167,9 @@ def propagate(
     xarray.Dataset
         ``outgoing``, the spectrum in each cell; the values for each cell that :func:`transform` gives, with
         the stress along the grid's axes; and the budget ``energy_in``, ``energy_out``,
-        ``energy_dissipated`` and ``energy_stored`` (J).
+        ``energy_from_wind``, ``energy_dissipated`` and ``energy_stored`` (J).
     """
-    arguments = read_arguments(locals(), land=False if land is None else land)
+    arguments = read_arguments(locals() | wind_components(wind), land=False if land is None else land)
     arrays = {"incoming": arguments.sea.efth, **arguments.ice}
     if duration is not None and all(array.sizes.get("time", 1) == 1 for array in arrays.values()):
         arrays = {name: array.isel(time=0, missing_dims="ignore") for name, array in arrays.items()}

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from bandmodule.cells.transect import steady_transect
+from bandmodule.cells.transect_wind import wind_along_line
 from bandmodule.errors import InputError
 from bandmodule.fields import OUTSIDE_TABLE
 from bandmodule.io.cf import attributes
-from bandmodule.labelled.arguments import CATEGORY, ICE_ARGUMENTS, read_arguments
+from bandmodule.labelled.arguments import CATEGORY, ICE_ARGUMENTS, read_arguments, wind_components
 from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.ice import CLASS, FloeSizes, PerCell, is_sequence, shared_coordinates
 from bandmodule.labelled.sea import SPECTRAL
@@ -61,6 +62,7 @@ def transect(
     surge: bool | None = None,
     dissipation_factor: Line | None = None,
     broken_ice_factor: float | None = None,
+    wind: tuple[Line, Line] | None = None,
 ) -> xr.Dataset:
     """The steady spectrum at each boundary of a line of cells, each an endless band across the line.
 
@@ -77,6 +79,8 @@ def transect(
     bearing : float, optional
         In which the line runs from its first cell to its last, in degrees clockwise from north. By default,
         the mean direction of travel of each sea.
+    wind : (east, north), optional
+        In m/s at 10 m. It raises waves in the line's open water and loose ice.
     concentration, thickness, floe_diameter, floe_sizes, floe_diameter_is, per_cell_area, depth
         The ice, as for :func:`transform`. The depth changes the rates, but waves do not shoal or refract.
     table, convention, preset, dissipation, dissipation_factor, broken_ice_factor, scattering, surge
@@ -89,7 +93,7 @@ def transect(
         ``significant_height``, ``mean_period``, ``mean_direction`` and ``directional_spread``; and each
         cell's ``flags``.
     """
-    given = dict(locals())
+    given = locals() | wind_components(wind)
     along, on_line = _on_one_dimension(
         **{name: given.get(name) for name in (*ICE_ARGUMENTS, "floe_sizes", "width")}
     )
@@ -117,6 +121,9 @@ def transect(
     )
     direction = None if np.isnan(normal) else float(normal)
     spectra, flags = steady_transect(medium, bins, seas.values, sea.scale, ice, widths, direction)
+    if arguments.form.wind:
+        spectra += wind_along_line(medium, bins, seas.values * sea.scale, fields, direction) / sea.scale
+        spectra = np.maximum(spectra, 0)
     arguments.options.warn_if_undamped(stacklevel=2)
     if (flags & OUTSIDE_TABLE).any():
         warn_outside(kernels)

@@ -25,6 +25,7 @@ from bandmodule.runtime.lanes import get, larger
 from bandmodule.waves import GRAVITY
 
 _GROWTH, _THRESHOLD, _CEILING, _SEED, _KNEE = 2.6e-4, 0.94, 0.45, 0.029, 1.2  # b, a, m, ε and q
+HIGHEST_FREQUENCY = 0.5  # Hz; with bins that end well below it, a young sea has too little height
 # In compact pack the wind has no fetch. It fades out between these concentrations, which are our own choice.
 LOOSE, COMPACT = 0.8, 0.9
 # The terms of a cell: β = B (1 - C) over the group speed (1/m) is SLOPE · cos φ - OFFSET; M at φ = 0; and ε.

@@ -163,6 +163,8 @@ class Simulation:
         if self._forcing:
             self._forcing.apply(self.model, then)
         self.model.step(seconds)
+        if self._forcing:
+            self._forcing.warn_if_left_calm(self.model, then - self.config.start)
         if ending:
             ending.finish(seconds)
         self._convert("out")

@@ -62,7 +62,7 @@ def wind_place(coefficients: LocalCoefficients, row: int) -> int:
 
 
 @inlined
-def read_wind(coefficients: LocalCoefficients, place: int, heading: complex) -> tuple[Any, Any, Any]:
+def wind_for(coefficients: LocalCoefficients, place: int, heading: complex) -> tuple[Any, Any, Any]:
     """β (1/m), ε M and M of ``physics/wind.py``, for waves that travel along this unit vector."""
     wind = coefficients.wind_heading[place]
     return wind_on_bin(coefficients.wind_terms[place], wind.real * heading.real + wind.imag * heading.imag)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Vectors
-from bandmodule.cells.propagation.coefficients import LocalCoefficients, read_wind, wind_place
+from bandmodule.cells.propagation.coefficients import LocalCoefficients, wind_for, wind_place
 from bandmodule.cells.propagation.faces import Faces
 from bandmodule.cells.propagation.group import FrequencyGroup, direction_sums
 from bandmodule.cells.propagation.patch import Patch
@@ -58,7 +58,7 @@ def _find_decay(
         weights, whole = weights + weight, whole + density
         passed += weight * exponential(optical * (1.0 - 1.0 / larger(cosine, _GRAZING)))
         if place >= 0:
-            gained += density * read_wind(coefficients, place, heading)[0]
+            gained += density * wind_for(coefficients, place, heading)[0]
     path = 1.0 - logarithm((passed + TINY) / (weights + TINY)) / optical
     own = between_zero_and_one(optical * (1 / _NARROW) - 1.0) * between_zero_and_one(size * (width / _FLAT))
     net = between_zero_and_one(1.0 - gained / (whole * loss + TINY))  # the share of α that the wind leaves

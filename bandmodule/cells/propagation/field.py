@@ -11,6 +11,7 @@ one rank or all.
 
 import math
 import threading
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -47,13 +48,23 @@ from bandmodule.cells.propagation.results import Gathered, WavesToHost, frame_sh
 from bandmodule.cells.propagation.sharing import SPLIT, choose_holders
 from bandmodule.cells.propagation.surf import SHALLOW, Surf
 from bandmodule.cells.spectra import Spectra
+from bandmodule.errors import BandmoduleWarning
 from bandmodule.fields import BUDGET
 from bandmodule.physics.choices import PropagationChoices
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.rates import Rates
-from bandmodule.physics.wind import CEILING, COMPACT, OFFSET, SEED, SLOPE, WindInput, wind_input
+from bandmodule.physics.wind import (
+    CEILING,
+    COMPACT,
+    HIGHEST_FREQUENCY,
+    OFFSET,
+    SEED,
+    SLOPE,
+    WindInput,
+    wind_input,
+)
 from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.lanes import zero_lanes
 from bandmodule.runtime.memory import require_bytes
@@ -113,6 +124,17 @@ class Propagation:
             Implicit(vectors) if scheme == "implicit" or (on_mesh and not scheme) else Explicit(vectors)
         )
         self._smoothing = choices.smooth_rays * min(_AGE_OF_SWELL * bins.step**2 / 12, _MOST_SMOOTHING)
+        if (
+            medium.form.wind
+            and bins.frequencies.max() < 0.8 * HIGHEST_FREQUENCY
+            and partition.ranks.rank == 0
+        ):
+            warnings.warn(
+                f"the frequencies end at {bins.frequencies.max():.2f} Hz, so a young sea under the wind will "
+                f"be too low; continue them to {HIGHEST_FREQUENCY:g} Hz",
+                BandmoduleWarning,
+                stacklevel=2,
+            )
         self.boundary = Boundary(domain, choices, spectra)
         self._results = WavesToHost(domain, self._directions, fields, spectra, summary, threads)
         self._lock = threading.Lock()

@@ -219,7 +219,8 @@ class ParametersOnGrid:
                 )
             return jonswap_spectra(_shared_out(state), self.bins)
 
-        return Snapshot(np.any([np.isfinite(each.height) for each in records], axis=0), spectra)
+        height = np.fmin.reduce([each.height for each in records])
+        return Snapshot(np.isfinite(height), np.nan_to_num(height), spectra)
 
 
 def parameters_on_grid(

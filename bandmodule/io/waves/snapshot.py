@@ -16,6 +16,7 @@ class Snapshot:
     """Which cells have waves, and how to make their spectra. No spectrum exists until it is asked for."""
 
     given: NDArray[np.bool_]  # [cell]
+    height: Floats  # [cell]; m, significant, in the calmer of two records; zero where none is given
     spectra: Callable[[NDArray[np.int64]], Floats]  # of given cells: [cell, frequency, column], in m² s/rad
 
     def fill(self, cells: NDArray[np.int64], out: NDArray[np.floating]) -> None:

@@ -138,7 +138,9 @@ class SpectraOnGrid:
             return np.sum([share * record[self.rows[cells]] for record, _, share in parts], axis=0)
 
         known = np.all([known for _, known, _ in parts], axis=0)
-        return Snapshot(np.append(known, False)[self.rows], spectra)
+        variance = np.min([record.sum(axis=2) @ self.bins.frequency_widths for record, _, _ in parts], axis=0)
+        height = np.where(known, 4 * np.sqrt(np.abs(variance) * self.bins.step), 0.0)
+        return Snapshot(np.append(known, False)[self.rows], np.append(height, 0.0)[self.rows], spectra)
 
 
 def spectra_on_grid(

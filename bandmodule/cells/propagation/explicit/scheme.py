@@ -32,9 +32,9 @@ from bandmodule.cells.propagation.coefficients import (
     LocalCoefficients,
     add_momentum,
     of_row,
-    read_wind,
     scale_densities,
     surf_excess,
+    wind_for,
     wind_place,
 )
 from bandmodule.cells.propagation.directions import (
@@ -248,7 +248,7 @@ def _wind_gain(
     coefficients: LocalCoefficients, place: int, heading: complex, density: Any
 ) -> tuple[Any, Any]:
     """W and J, for each metre of travel."""
-    growth, seed, ceiling = read_wind(coefficients, place, heading)
+    growth, seed, ceiling = wind_for(coefficients, place, heading)
     slope = above_zero(ceiling - density) * growth * (density + seed) / ceiling
     return slope * (ceiling - density), slope
 

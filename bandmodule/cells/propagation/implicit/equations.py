@@ -22,8 +22,8 @@ from bandmodule.cells.propagation.coefficients import (
     read_decay,
     read_path,
     read_row,
-    read_wind,
     scale_densities,
+    wind_for,
     wind_place,
 )
 from bandmodule.cells.propagation.directions import convolution_scratch, synthesis
@@ -237,7 +237,7 @@ def make_equation(
         place = wind_place(coefficients, row)
         if place >= 0:  # at its ceiling the wind damps any change
             outflow += (
-                0.5 * faces.area[row] * read_wind(coefficients, place, coefficients.wind_heading[place])[0]
+                0.5 * faces.area[row] * wind_for(coefficients, place, coefficients.wind_heading[place])[0]
             )
         for harmonic in range(decay.shape[0]):
             kept = get(work.scratch[0], harmonic) if scatters else zero()

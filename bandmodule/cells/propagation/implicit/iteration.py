@@ -21,9 +21,9 @@ from numpy.typing import NDArray
 from bandmodule.cells.geometry import Vectors
 from bandmodule.cells.propagation.coefficients import (
     LocalCoefficients,
-    read_wind,
     scale_densities,
     surf_excess,
+    wind_for,
     wind_place,
 )
 from bandmodule.cells.propagation.directions import DirectionVectors, arcs, convolve, project, turn
@@ -223,7 +223,7 @@ def _add_wind(
     gained, lost, own, area = work.scratch[0], work.scratch[1], work.rows[row], faces.area[row]
     place = wind_place(coefficients, row)
     for p in directions:
-        growth, seed, ceiling = read_wind(coefficients, place, headings[p])
+        growth, seed, ceiling = wind_for(coefficients, place, headings[p])
         if not total(growth) > 0:
             continue
         inflow, inwards, growth = zero(), 1e-300, area * growth
