@@ -44,7 +44,7 @@ _MODULE_OF = {
     "run": "forecast.driver",
     "evolve": "labelled.cellwise",
     "transform": "labelled.cellwise",
-    "FloeSizes": "labelled.floe_sizes",
+    "FloeSizes": "labelled.ice",
     "propagate": "labelled.propagation",
     "transect": "labelled.transects",
     "Material": "material",

@@ -93,7 +93,11 @@ class Field:
         slack = ROUNDING if self.name in ("concentration", "thickness", "floe_diameter") else 0
         if value < least - slack or value > most + slack:
             percent = self.name == "concentration" and value <= 100
-            limits = f"{range_in_words(least, most)} {self.units}".removesuffix(" 1")
+            limits = (
+                "finite"
+                if self.valid == FINITE
+                else f"{range_in_words(least, most)} {self.units}".removesuffix(" 1")
+            )
             advice = "; if it is in percent, divide it by 100" if percent and value > 1 else ""
             raise InputError(
                 f"{name or self.name} must be {'a fraction ' * percent}{limits}, not {value:g}{advice}"

@@ -6,6 +6,7 @@ Densities are [row, column, direction]. The directions must lie symmetrically ab
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from bandmodule.table.slab import flux_weights
 
@@ -24,15 +25,25 @@ class Side:
     emitted: float = 0.0
     roots: np.ndarray = 0.0  # of its edge's reflectivity, at each angle
     mean_root: float = 0.0
+    steep: float = 0.0  # how far the slope gives way to ...
+    thinned: float = 1.0  # ... this share of the mean density
 
 
 def _cell(density, most, width, transport, loss, reflectivity):
-    r, a = 2 / np.pi * width * transport, np.pi / 2 * width * loss
+    r, a = (
+        2 / np.pi * width * transport,
+        width * loss * (1.15 * loss + np.pi / 2 * transport) / (loss + transport),
+    )
     k, wide = np.sqrt(a * (2 * r + a)), np.clip((r - 0.8) / 1.2, 0, 1)
     z = max((r + a / 2) * np.tanh(k / 2) / k, 0.5)
     weights = 1 - wide, wide * (z - 0.5) / (z + 0.5), wide * k / np.sinh(k) / (z + 0.5)
     roots = np.sqrt(reflectivity), np.sqrt(reflectivity @ flux_weights(reflectivity.size))
-    return Side(density, most, True, width * (transport + loss), a, *weights, *roots)
+    w = brentq(lambda w: w * (1 + a / (2 * w + a + 2 * r)) - k / np.sinh(k), 0, 2, xtol=1e-300)
+    odds = max((a + 2 * r) * (np.tanh(k / 2) / k - 1 / (2 * w + a + 2 * r)) / 2, 0)
+    steep = np.clip(a - 1, 0, 1), w / (1 + odds)
+    return Side(
+        density, most, True, width * (transport + loss), np.pi / 2 * width * loss, *weights, *roots, *steep
+    )
 
 
 def _leaving(behind, own, ahead):
@@ -51,7 +62,8 @@ def _leaving(behind, own, ahead):
     a += max(down, 0) * b * own.density / (own.density - np.minimum(b, 0) + 1e-300)
     both = np.maximum(a * b, 0)
     change = both * (2 * a + b) / (a**2 + 4 * both + b**2 + 1e-300)
-    return np.minimum(own.density + np.minimum(change, own.density), own.most)
+    sloped = own.density + np.minimum(change, own.density)
+    return np.minimum((1 - own.steep) * sloped + own.steep * own.thinned * own.density, own.most)
 
 
 def _face(line, cosines, images):

@@ -57,7 +57,7 @@ def test_the_budget_closes_over_a_rough_bed_that_moves(scheme):
         change()
         model.fields["depth"][:] = 10 ** random.uniform(0.7, 3, 63)
         assert run(model, 200.0).min() >= 0
-        entered, left, dissipated, stored = (model.fields[name][0] for name in BUDGET)
+        entered, left, dissipated, _, stored = (model.fields[name][0] for name in BUDGET)
         assert entered - left - dissipated == pytest.approx(stored, abs=1e-11 * entered)
 
 

@@ -32,7 +32,7 @@ def crossed(grid, start, end, radius, scheme="explicit"):
     assert_array_equal(waves[grid.sea], waves[original][grid.sea])
     energy = waves * abs((grid.step_x.conj() * grid.step_y).imag) * (original == np.arange(grid.size))
     centre = energy[grid.sea] @ points[grid.sea] / energy[grid.sea].sum()
-    entered, left, _, stored = (model.fields[name][0] for name in BUDGET)
+    entered, left, _, _, stored = (model.fields[name][0] for name in BUDGET)
     assert entered - left == pytest.approx(stored, rel=1e-10)
     return 6371e3 * np.linalg.norm(centre / np.linalg.norm(centre) - end), stored / entered
 

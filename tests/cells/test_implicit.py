@@ -60,7 +60,7 @@ def test_energy_stays_positive_and_its_budget_closes_as_ice_comes_and_goes(seed,
     for seconds in (40.0, 3000.0, 7.0):
         change()
         assert (run(model, seconds) >= 0).all()
-        entered, left, dissipated, stored = (model.fields[name][0] for name in BUDGET)
+        entered, left, dissipated, _, stored = (model.fields[name][0] for name in BUDGET)
         assert entered - left - dissipated == pytest.approx(stored, abs=1e-12 * entered)
         assert (dissipated > 0) == (law != "none")
 

@@ -17,7 +17,7 @@ each_scheme = pytest.mark.parametrize("scheme", ["explicit", "implicit"])
 
 
 def assert_budget_closes(model):
-    entered, left, dissipated, stored = (model.fields[name][0] for name in BUDGET)
+    entered, left, dissipated, _, stored = (model.fields[name][0] for name in BUDGET)
     assert entered - left - dissipated == pytest.approx(stored, abs=1e-11 * entered)
     assert stored > 0
 

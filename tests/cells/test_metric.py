@@ -109,7 +109,7 @@ def test_the_pole_of_a_graticule_keeps_an_isotropic_sea_and_the_budget(top):
     assert_allclose(release(model, 2e4), 1, atol=1e-9)
     model.fields["incoming"][:] = peak(90.0, DIRECTIONS)
     assert run(model, 2e5).min() >= 0
-    entered, left, _, stored = (model.fields[name][0] for name in BUDGET)
+    entered, left, _, _, stored = (model.fields[name][0] for name in BUDGET)
     assert entered - left == pytest.approx(stored, rel=1e-11)
 
 

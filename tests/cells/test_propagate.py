@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bandmodule import InputError
 from bandmodule.cells.grid import rectangular_grid, scattered_points
+from bandmodule.cells.propagation import decay
 from bandmodule.fields import BUDGET, Flag
 from bandmodule.physics.choices import Physics, PropagationChoices
 from bandmodule.waves import group_speed, wavenumber
@@ -117,8 +118,9 @@ def test_dissipation_alone_is_exponential(per_cell):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_agrees_with_numpy_twin(seed):
+def test_agrees_with_numpy_twin(seed, monkeypatch):
     """Uneven ice that dissipates, in cells that are narrow, wide and between, with mirrors between them."""
+    monkeypatch.setattr(decay, "_NARROW", np.inf)  # test_wide_cells.py has the paths
     random, shape, spacing, periods = np.random.default_rng(seed), (4, 5), (400.0, 300.0), [12.0, 8.0, 5.0]
     ice = {
         "concentration": random.uniform(0.05, 0.8, shape),
@@ -148,7 +150,7 @@ def test_energy_stays_positive_and_its_budget_closes_as_ice_comes_and_goes(seed,
     for seconds in (40.0, 300.0, 7.0):
         change()
         assert (run(model, seconds) >= 0).all()
-        entered, left, dissipated, stored = (fields[name][0] for name in BUDGET)
+        entered, left, dissipated, _, stored = (fields[name][0] for name in BUDGET)
         icy = (fields["concentration"] > 0) & model.grid.sea
         variance = fields["outgoing"][icy].sum(axis=(0, 2)) @ bins.frequency_widths * bins.step
         assert stored == pytest.approx(RHO_G * variance * abs(model.grid.step_x * model.grid.step_y)[0])
@@ -165,7 +167,7 @@ def test_the_budget_counts_the_flux_that_enters_and_is_absorbed():
     run(model, 100.0)
     flux = RHO_G * np.radians(15) * group_speed(10.0, 200.0) * 700 * 100
     changes = [model.fields[name][0] - before[name] for name in BUDGET]
-    assert_allclose(changes, [flux, 0, flux, 0], atol=1e-4 * flux)
+    assert_allclose(changes, [flux, 0, flux, 0, 0], atol=1e-4 * flux)
 
 
 @pytest.mark.parametrize("loss", [2e-3, 1.0])

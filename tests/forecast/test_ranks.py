@@ -53,9 +53,14 @@ def test_three_ranks_write_the_file_of_one_and_say_each_thing_once(tmp_path, mon
     monkeypatch.chdir(tmp_path)
     write_forcing(tmp_path)
     restart = "write = 'restart.nc'\nevery = 3600"
+    windy = "depth = 4\nwind = {speed = 25, direction = 20}\n" + SEA
     texts = {
         "propagate": configuration("propagate", "waves = 'waves.nc'"),
         "compact": configuration("propagate", SEA).replace("spectra = true", ""),
+        "windy": "preset = 'forecast'\n"
+        + configuration("propagate", windy).replace(
+            "[physics]", "[propagation]\nscheme = 'explicit'\n[physics]"
+        ),
         "band": configuration("band", "spectra = 'sites.nc'\nspectra_reach = 3e4"),
         "source": configuration("source", "evolve = true\n" + SEA),
         "half": configuration("propagate", "waves = 'waves.nc'", 7200, restart),
@@ -68,7 +73,7 @@ def test_three_ranks_write_the_file_of_one_and_say_each_thing_once(tmp_path, mon
     assert job.returncode == 0 and job.stdout.count("status 0") == 3 * len(texts), job.stderr
     assert job.stdout.count("mode on 3 ranks") == len(texts)
     assert job.stderr.count("lie outside the grid of forcing.waves") == 2
-    for name in ("propagate", "compact", "band", "source"):
+    for name in ("propagate", "compact", "windy", "band", "source"):
         assert_same_files(tmp_path, name, f"{name}_alone")
     xr.testing.assert_equal(xr.load_dataset("tiny.nc"), xr.load_dataset("tiny_alone.nc"))
 

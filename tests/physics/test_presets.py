@@ -16,7 +16,9 @@ from tests.bmi.case import assert_same, initialized, load, stepped, write_config
 from tests.labelled.seas import BAND, swell
 
 FORECAST = PRESETS["forecast"]
-PHYSICS = {key: value for key, value in FORECAST.items() if key not in ("open_water", "scheme")}
+PHYSICS = {
+    key: value for key, value in FORECAST.items() if key not in ("open_water", "scheme", "smooth_rays")
+}
 ICE = {"concentration": 0.6, "thickness": 1.5, "floe_diameter": 100.0}
 COVER = xr.DataArray(np.tile([0, 0.6, 0.6, 0.6], (3, 1)), {"y": 1e3 * np.arange(3), "x": 1e3 * np.arange(4)})
 FORCING = {"concentration": 0.6, "thickness": 1.5, "sea.height": 1, "sea.period": 8, "sea.direction": 270}
@@ -58,7 +60,7 @@ def test_the_preset_is_its_values_written_out(tmp_path, mode):
         return stepped(load(initialized(tmp_path, mode=mode, **changes)))
 
     preset = outputs(preset="forecast", physics={"breakup": True})
-    propagation = {"open_water": "carried", "scheme": "automatic"}
+    propagation = {"open_water": "carried", "scheme": "automatic", "smooth_rays": True}
     assert_same(preset, outputs(physics=PHYSICS | {"breakup": True}, propagation=propagation))
     paper = outputs(physics={"dissipation": "none"})
     assert preset["significant_height"].sum() < 0.999 * paper["significant_height"].sum()
@@ -70,7 +72,7 @@ def test_keys_that_are_set_win_even_at_their_defaults(name):
     if name != "transect":
         defaults |= {"breakup": True, "breakup_criterion": "williams2013", "stress_limit": np.inf}
     if name == "propagate":
-        defaults |= {"open_water": "imposed", "scheme": "explicit"}
+        defaults |= {"open_water": "imposed", "scheme": "explicit", "smooth_rays": False}
     xr.testing.assert_equal(FUNCTIONS[name](preset="forecast", **defaults), FUNCTIONS[name](**defaults))
 
 

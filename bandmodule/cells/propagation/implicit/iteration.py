@@ -331,6 +331,7 @@ def correct(
                 escape = total(get(own, ESCAPE)) * (1 / WIDTH)
                 breaking = max((escape + own[BREAKING, 0]) * excess - escape, 0.0)
                 error = zero() + abs(breaking - own[BREAKING, 0]) / (escape + breaking)
+                error *= np.sqrt(_greatest_sum(work, row) / greatest)
                 change, bound = larger(change, 0.5 * error), larger(bound, 0.5 * error)
                 put(own, BREAKING, breaking)
                 work.state[row] &= ~ACCELERATED

@@ -132,9 +132,9 @@ def rescale(plan: SweepPlan, factor: float, work: Equations) -> None:
 # These are our own choices. docs/theory/schemes.md gives their effect.
 _TOLERANCE = 1e-4  # of the greatest wave height
 _MOST_ITERATIONS = 2000
-_PLAIN_ITERATIONS = (
-    20  # after these, the limiter of the turning may have the iterations going round in a cycle
-)
+# The limiter of the turning can keep the iterations going round in a cycle. After this many they are relaxed,
+# and a cycle this small counts as converged.
+_PLAIN_ITERATIONS, _CYCLE = 20, 1e-3
 _LONGEST_STEP, _MOST_STEPS = 1200.0, 48  # s; a host's longer step is divided, into at most so many
 _NEGLIGIBLE = 1e-9  # of the greatest energy
 
@@ -181,7 +181,7 @@ class Implicit:
         return make_plan(patch.faces, self._vectors.headings, patch.layer == 0)
 
     def _solve(self, patch: Patch, coefficients: LocalCoefficients, work: Equations) -> int:
-        plan, ranks, last_change = patch.plan, patch.ranks, 0.0
+        plan, ranks, last_change, rises = patch.plan, patch.ranks, 0.0, 0
         energies = _energies(plan, plan.own_rows, work)
         if (seeded := coefficients.seeded).size:  # a calm row counts with a tenth of the sea that it may get
             ceilings = coefficients.wind_terms[coefficients.wind_places[seeded], CEILING].max(axis=1)
@@ -201,7 +201,8 @@ class Implicit:
             _fill_halo(patch, calm, work)
             # Changes that fall by the ratio r each time add up to r / (1 - r) times the last.
             falling = change < last_change and change * max(1, change / (last_change - change)) < _TOLERANCE
-            if falling or bound < _TOLERANCE:
+            rises += iteration >= _PLAIN_ITERATIONS and change > last_change
+            if falling or bound < _TOLERANCE or (rises > 10 and change < _CYCLE):
                 return iteration + 1
             last_change = change
         if ranks.rank == 0:
