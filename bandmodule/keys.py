@@ -110,7 +110,7 @@ class Key:
             return self.check(value) if self.check else value
         except InputError as error:
             last = name.rpartition(".")[2].rpartition(" ")[2]
-            text = str(error).removeprefix(f"{last} ")
+            text = str(error).removeprefix(f"{last} ").removeprefix("it ")
             raise InputError(
                 f"{name} {text}" if text != str(error) or text.startswith("must ") else f"{name}: {text}"
             ) from None

@@ -1,6 +1,6 @@
 """Batches of cells: the check of their incoming spectra, and what a mode is given and gives back."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ class Batch(NamedTuple):
     outgoing: Buffer  # in band mode, the transmitted waves
     reflected: Buffer  # no rows outside band mode
 
-    def take(self, chosen: NDArray[np.bool_] | slice) -> "Batch":
+    def take(self, chosen: NDArray[Any] | slice) -> "Batch":
         return self._replace(cells=self.cells[chosen], rows=self.rows[chosen])
 
 

@@ -49,7 +49,13 @@ def outgoing_names(mode: str) -> tuple[str, ...]:
 
 def fields_of(mode: str, physics: Physics, ice: IceForm, waves: WaveForm) -> dict[str, Field]:
     """The record of every field that such a model has, by name."""
-    keys = {"mode": mode, **vars(physics), **vars(ice), **vars(waves)}
+    keys = {
+        "mode": mode,
+        **vars(physics),
+        **vars(ice),
+        **vars(waves),
+        "stress_limit": physics.stress_limit < np.inf,
+    }
     return {each.name: each for each in FIELDS if each.is_present(keys, ice.inputs)}
 
 
@@ -67,13 +73,15 @@ def make_fields(
     starts = {name: each.start for name, each in records.items()} | {
         "floe_diameter": mean_of_largest(table, unbroken) if ice.floe_diameter_is == "mean" else unbroken,
         "depth": table.depth,
+        "flexural_strength": medium.physics.strength,
+        "youngs_modulus": medium.physics.modulus,
     }
     fields = {}
     for name, shape in _shapes(records, cells, bins, ice).items():
         fields[name] = np.zeros(shape, np.int32 if name == "flags" else dtype)
         if starts[name]:  # zeros take no memory until they are written
             fields[name][:] = starts[name]
-    if ice.diameter_edges:
+    if ice.diameter_edges and "area_shares" in fields:
         fields["area_shares"][:, np.searchsorted(ice.diameter_edges[1:-1], unbroken)] = 1
     return fields
 

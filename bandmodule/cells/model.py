@@ -62,6 +62,8 @@ class Model:
         Gives the incoming waves, where ``waves.incoming`` is "forcing".
     kept_cells : array of int, optional
         Cells whose directional spectra ``spectra.kept`` is to hold.
+    keeps_floes : bool
+        Remember broken ice from step to step, as propagate mode always does.
     """
 
     def __init__(
@@ -80,6 +82,7 @@ class Model:
         partition: Partition | None = None,
         incoming: Incoming | None = None,
         kept_cells: Cells | None = None,
+        keeps_floes: bool = False,
     ) -> None:
         self.mode = choose("mode", mode, MODES)
         self.table, self.grid, self.bins, self.physics = table, grid, bins, physics
@@ -102,9 +105,11 @@ class Model:
         else:
             shared = fields, self.spectra, summary, self.threads
             self._waves = Propagation(medium, bins, grid, self.partition, propagation, *shared)
-        self._breaker = self._source_term = None
+        self.breaker = self._source_term = None
         if physics.breakup:
-            self._breaker = Breaker(medium, fields, self.mode == "propagate", self.threads)
+            self.breaker = Breaker(
+                medium, fields, keeps_floes or self.mode == "propagate", self.mode == "propagate"
+            )
         if waves.source_term:
             self._source_term = SourceTerm(
                 medium, bins, summary, fields["source_term"], fields["source_diagonal"]
@@ -124,8 +129,8 @@ class Model:
             self.warned |= {"thickness"} if bare else set()
             if bare and ranks.rank == 0:
                 warn_without_thickness(bare)
-        if self._breaker:
-            ice = self._breaker.as_left(ice)
+        if self.breaker:
+            ice = self.breaker.as_left(ice, seconds)
         if isinstance(self._waves, Propagation):
             self._propagate(self._waves, ice, seconds)
         else:
@@ -142,8 +147,8 @@ class Model:
         self.fields["flags"][:] = np.where(self.sea, missing * np.int32(Flag.MISSING), np.int32(Flag.LAND))
         for values in self._of_ice:
             values[:] = 0
-        if self._breaker:
-            self._breaker.begin()
+        if self.breaker:
+            self.breaker.begin()
 
     def _step_each_cell(self, waves: Bands | SourceStep, ice: Ice, seconds: float) -> None:
         icy, missing = ice.concentration > 0, ice.missing
@@ -163,6 +168,9 @@ class Model:
                     batch, its_ice = batch.take(~refused), its_ice.take(np.flatnonzero(~refused))
                     exchange = Exchange(*(values[~refused] for values in exchange))
                 self._record(batch.cells, its_ice, exchange)
+                if self.breaker:
+                    profile = waves.profile(batch, its_ice) if isinstance(waves, Bands) else None
+                    self.breaker.apply(batch.cells, its_ice, exchange.density, profile)
                 if self._source_term:
                     spectra = batch.incoming, batch.rows
                     self._source_term.fill(batch.cells, *spectra, its_ice, exchange.density, self.threads)
@@ -179,11 +187,13 @@ class Model:
                 cells, self.fields["outgoing"], cells, its_ice, exchange.density, self.threads
             )
         self.spectra.pass_cells(np.flatnonzero(~carried))
-        if self._breaker:  # a trace of ice in imposed waves takes nothing from them, but they may break it
+        if self.breaker:
+            self.breaker.apply(cells, its_ice, exchange.density, waves.profile(cells, its_ice))
+            # A trace of ice in imposed waves takes nothing from them, but they may break it.
             cells = np.flatnonzero(~carried & (ice.concentration > 0))
-            self._breaker.apply(cells, ice.take(cells), self.spectra.incoming_density(cells))
+            self.breaker.apply(cells, ice.take(cells), self.spectra.incoming_density(cells))
         outputs = [name for name, each in self.records.items() if each.axes and not each.is_input]
-        broken = ["area_shares" if "area_shares" in self.fields else "floe_diameter"] if self._breaker else []
+        broken = ["area_shares" if "area_shares" in self.fields else "floe_diameter"] if self.breaker else []
         waves.boundary.fill_repeats(self.fields[name] for name in outputs + broken)
 
     def _record(self, cells: Cells, ice: Ice, exchange: Exchange) -> None:
@@ -192,6 +202,8 @@ class Model:
         flags = self.medium.flags(ice, exchange.density, exchange.path)
         if self.physics.stress_limit < np.inf:
             stress, limited = limit_stress(stress, ice.concentration, self.physics.stress_limit)
+            withheld = along_axes(self.grid, self.partition.cells[cells], exchange.stress - stress)
+            fields["withheld_stress_x"][cells], fields["withheld_stress_y"][cells] = withheld
             flags[limited] |= Flag.STRESS_LIMITED
         fields["flags"][cells] |= flags
         fields["stress_x"][cells], fields["stress_y"][cells] = along_axes(
@@ -199,14 +211,10 @@ class Model:
         )
         fields["stress_east"][cells], fields["stress_north"][cells] = stress.real, stress.imag
         fields["dissipation"][cells] = exchange.dissipation
-        if self._breaker:
-            self._breaker.apply(cells, ice, exchange.density)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The fields, and what else is kept for every cell."""
-        if self._breaker is None or self._breaker.surviving is None:
-            return self.fields
-        return self.fields | {"surviving_diameter": self._breaker.surviving}
+        return self.fields | (self.breaker.memory if self.breaker else {})
 
     def expect_saving(self) -> None:
         """Count the memory of a ``state()`` in later checks."""
@@ -224,3 +232,9 @@ class Model:
         for name, field in self.arrays().items():
             if name in state:
                 field[...] = state[name]
+            elif self.breaker and name in (
+                "broken_fraction",
+                "whole_size",
+                "breaking_share",
+            ):  # new in version 3
+                field[...] = {"broken_fraction": 0, "whole_size": np.nan, "breaking_share": 1}[name]

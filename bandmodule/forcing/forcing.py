@@ -318,6 +318,8 @@ class ForcingOnGrid:
             ice = self._ice(date) if self._ice else {}
             if ice and self._floes.field not in ice:
                 self._floes.feed(fields, is_first)
+                if model.breaker:
+                    model.breaker.unbroken = self._floes.size
             for name, values in (ice | {name: at(date) for name, at in self._inputs.items()}).items():
                 fields[name][:] = values
             self.has_started = True

@@ -23,13 +23,11 @@ from bandmodule.io.ice.records import find_ice
 from bandmodule.io.ice.series import IceSeries, beyond_as_water, read_ice_files
 from bandmodule.keys import Files, Key, Numbers, keys_of
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.ice import ICE_EDGE, MOST_CATEGORIES, IceForm, floe_thickness
+from bandmodule.physics.ice import ICE_EDGE, ICE_FREE, MOST_CATEGORIES, IceForm, floe_thickness
 from bandmodule.runtime.netcdf import open_netcdf
 from bandmodule.runtime.partition import Cells
 from bandmodule.settings import Section
 from bandmodule.table.file import open_table
-
-ICE_FREE = 0.01  # a cell with a lower concentration is clear of ice
 
 # Of a date (s since 1970): the component's inputs of ice in some cells, by field.
 IceOnGrid = Callable[[float], dict[str, Floats]]
@@ -83,6 +81,7 @@ def _apart(
         thickness_variable=options.thickness_variable,
         thickness_is=options.thickness_is,
         ice_time=options.ice_time,
+        interpolate_means=options.interpolate_means,
     )
     series = read_ice_files(files, replace(options, thickness=1.0), table)
     try:
@@ -279,4 +278,6 @@ def unbroken_floes(keys: ForcingKeys, form: IceForm, physics: Physics, table: Pa
     own = IceOptions.of(keys.given.only(["floe_diameter", "floe_diameter_is"]))
     kind = own.floe_diameter_is or "largest"
     sizes_table = open_table(table) if kind.startswith("mean") else None
-    return UnbrokenFloes("floe_diameter", largest_diameter(np.array([own.floe_diameter]), kind, sizes_table))
+    return UnbrokenFloes(
+        "floe_diameter", largest_diameter(np.array([own.floe_diameter]), kind, sizes_table)[0]
+    )

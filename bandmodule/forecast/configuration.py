@@ -21,6 +21,7 @@ from bandmodule.forecast.grid import REGION_KEYS, cut_region, with_named_land
 from bandmodule.forecast.output import Output, OutputKeys, plan_outputs
 from bandmodule.io.grids.layout import has_sizes, read_grid
 from bandmodule.io.output.records import FilePlan
+from bandmodule.physics.choices import as_text
 from bandmodule.runtime.claim import Claim
 from bandmodule.runtime.files import check_writable
 from bandmodule.runtime.memory import require_bytes
@@ -220,7 +221,9 @@ class Forecast:
         """What the output files say of the run."""
         return {
             "start": self.forcing.clock.text(),
-            "configuration": json.dumps(self.top.values, default=str),
+            "configuration": json.dumps(
+                self.top.values, default=lambda value: as_text(value) if callable(value) else str(value)
+            ),
             **self.config.options.recorded(self.config.mode == "propagate"),
         }
 

@@ -16,7 +16,7 @@ from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import WIND
 from bandmodule.forcing.forcing import open_forcing
-from bandmodule.forcing.ice import ICE_FREE, open_ice
+from bandmodule.forcing.ice import open_ice
 from bandmodule.forcing.inflow import Ocean
 from bandmodule.forcing.inputs import FieldSeries, find_depth
 from bandmodule.forcing.keys import OTHER_KEYS, ForcingKeys
@@ -32,7 +32,7 @@ from bandmodule.io.ice.series import IceSeries
 from bandmodule.io.waves.parameter_files import WaveSeries
 from bandmodule.io.waves.parameter_names import TOTAL, holds_parameters
 from bandmodule.io.waves.spectra_series import SpectraSeries
-from bandmodule.physics.ice import ICE_EDGE
+from bandmodule.physics.ice import ICE_EDGE, ICE_FREE
 from bandmodule.runtime.files import matching_files
 from bandmodule.runtime.partition import Ranks
 from bandmodule.settings import Section, parse_settings

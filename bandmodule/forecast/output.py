@@ -16,7 +16,7 @@ from bandmodule.cells.bins import CONVENTIONS, Bins, frequency_widths
 from bandmodule.cells.buffers import WaveForm, fields_of
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning
-from bandmodule.forcing.ice import ICE_FREE, total_concentration
+from bandmodule.forcing.ice import total_concentration
 from bandmodule.io.cf import DIRECTION_NAMES
 from bandmodule.io.grids.interpolation import cells_at
 from bandmodule.io.output.coordinates import grid_coordinates
@@ -24,6 +24,7 @@ from bandmodule.io.output.records import Declared, FilePlan, RecordFile
 from bandmodule.io.waves.axes import WIDTH_ATTRIBUTES, standard_axes
 from bandmodule.keys import POSITIVE, Keys, Numbers, Texts, key
 from bandmodule.physics.floe_sizes import class_centres, largest_of_mean
+from bandmodule.physics.ice import ICE_FREE
 from bandmodule.runtime.partition import Cells, ExchangePattern, Partition
 from bandmodule_bmi.config import Config
 from bandmodule_bmi.simulation import Simulation

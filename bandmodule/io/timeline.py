@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,6 +41,13 @@ class Timeline:
         first, last = (date_text(time, self.calendar) for time in (self.starts[0], self.ends[-1]))
         span = first if first == last else f"{first} to {last}"
         return span if self.calendar == REAL else f"{span} ({self.calendar})"
+
+    def between_middles(self) -> "Timeline":
+        """With each mean as a value at its middle. The first and the last still hold out to their bounds."""
+        middles = (self.starts + self.ends) / 2
+        return replace(
+            self, starts=np.append(self.starts[0], middles[1:]), ends=np.append(middles[:-1], self.ends[-1])
+        )
 
     @cached_property
     def _in_own_calendar(self) -> NDArray[np.float64]:

@@ -132,6 +132,10 @@ def transform(
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
     unbroken_diameter: float | None = None,
+    partial_breakup: bool | None = None,
+    smallest_fragment: float | str | None = None,
+    flexural_strength: PerCell | None = None,
+    youngs_modulus: PerCell | None = None,
 ) -> xr.Dataset:
     """Pass spectra through endless bands of ice.
 
@@ -160,13 +164,16 @@ def transform(
         Of ``dir``. By default what its standard name says, or else coming from.
     per_cell_area : bool
         ``thickness`` is ice volume per cell area.
-    dissipation : str, sequence of float or dict, optional
+    dissipation : str, sequence of float, dict, xarray.DataArray or function, optional
         The loss of energy per metre under full cover: ``"none"`` (the default without a preset),
         ``"meylan2014"``, ``"meylan2018"``, ``"rogers2021"``, ``"doble2015"`` or ``"kohout2014"``; the
         coefficients a_j of Σ a_j f^j; a dict of ``coefficient``, ``thickness_power`` and
-        ``frequency_power``; or a dict of ``frequencies`` (Hz) and the ``rates`` (1/m) below each.
+        ``frequency_power``; a dict of ``frequencies`` (Hz) and the ``rates`` (1/m) below each; rates over
+        ``freq``; or a function of any of ``frequency``, ``wavenumber``, ``thickness``, ``floe_diameter``,
+        ``significant_height``, ``mean_period`` and ``variance_density``, as arrays [cell, frequency].
     breakup : bool
-        Also give ``significant_strain``, ``broken_diameter`` and ``breaking_wavelength`` (m).
+        Also give ``significant_strain``, ``broken_fraction``, ``broken_diameter`` and ``breaking_wavelength``
+        (m).
     brine_fraction : float
         The share of the ice's volume that is brine. It sets the strength of the ice for break-up.
     floe_sizes : FloeSizes, optional
@@ -191,6 +198,12 @@ def transform(
         The greatest stress, in Pa per ice area. By default there is none.
     unbroken_diameter : float, optional
         In m; it stands in for ``floe_diameter``.
+    partial_breakup : bool, optional
+        Let a band break in part, as the preset does. ``broken_fraction`` is the share that breaks.
+    smallest_fragment : float or "flexural", optional
+        The least diameter of a broken piece: 20 m, or with the preset the least that bending can break off.
+    flexural_strength, youngs_modulus : float or xarray.DataArray, optional
+        In Pa, for break-up. By default they follow from ``brine_fraction``.
     Returns
     -------
     xarray.Dataset
@@ -230,6 +243,9 @@ def evolve(
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
     unbroken_diameter: float | None = None,
+    smallest_fragment: float | str | None = None,
+    flexural_strength: PerCell | None = None,
+    youngs_modulus: PerCell | None = None,
 ) -> xr.Dataset:
     """Let the ice act on spectra where they are, as the source term of a wave model does.
 
@@ -243,7 +259,8 @@ def evolve(
         As for :func:`transform`.
     breakup, brine_fraction, breakup_criterion, stress_limit, unbroken_diameter
         Likewise.
-
+    smallest_fragment, flexural_strength, youngs_modulus
+        Likewise.
     Returns
     -------
     xarray.Dataset

@@ -122,6 +122,11 @@ def propagate(
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
     unbroken_diameter: float | None = None,
+    partial_breakup: bool | None = None,
+    smallest_fragment: float | str | None = None,
+    flexural_strength: PerCell | None = None,
+    youngs_modulus: PerCell | None = None,
+    healing_time: float | str | None = None,
     open_water: str | None = None,
     open_concentration: float | None = None,
     scheme: str | None = None,
@@ -150,6 +155,9 @@ def propagate(
     scheme : {"explicit", "implicit", "automatic"}, optional
         The explicit scheme, which is the default, is the more accurate. The implicit one is faster where
         waves cross many cells in a step. The preset chooses between them.
+    healing_time : float, optional
+        The seconds in which broken ice under a cover of 0.8 or more heals by a factor e. By default it does
+        not.
     smooth_rays : bool, optional
         Spread swell sideways, so that it does not break into one ray for each direction. The preset does.
     wind : (east, north), optional
@@ -161,7 +169,8 @@ def propagate(
         As for :func:`transform`.
     breakup, brine_fraction, breakup_criterion, stress_limit, unbroken_diameter
         Likewise.
-
+    partial_breakup, smallest_fragment, flexural_strength, youngs_modulus
+        Likewise.
     Returns
     -------
     xarray.Dataset

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bandmodule.cells.transect import steady_transect
-from bandmodule.cells.transect_wind import wind_along_line
+from bandmodule.cells.transect_feedback import solve_line
 from bandmodule.errors import InputError
 from bandmodule.fields import OUTSIDE_TABLE
 from bandmodule.io.cf import attributes
@@ -15,7 +14,7 @@ from bandmodule.labelled.arguments import CATEGORY, ICE_ARGUMENTS, read_argument
 from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.ice import CLASS, FloeSizes, PerCell, is_sequence, shared_coordinates
 from bandmodule.labelled.sea import SPECTRAL
-from bandmodule.physics.ice import count_without_thickness, read_ice, warn_without_thickness
+from bandmodule.physics.choices import Physics
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.own_laws import LawChoice
 from bandmodule.physics.table_range import warn_outside
@@ -63,6 +62,14 @@ def transect(
     dissipation_factor: Line | None = None,
     broken_ice_factor: float | None = None,
     wind: tuple[Line, Line] | None = None,
+    breakup: bool = False,
+    brine_fraction: float = Physics.brine_fraction,
+    breakup_criterion: str | None = None,
+    unbroken_diameter: float | None = None,
+    partial_breakup: bool | None = None,
+    smallest_fragment: float | str | None = None,
+    flexural_strength: Line | None = None,
+    youngs_modulus: Line | None = None,
 ) -> xr.Dataset:
     """The steady spectrum at each boundary of a line of cells, each an endless band across the line.
 
@@ -85,13 +92,16 @@ def transect(
         The ice, as for :func:`transform`. The depth changes the rates, but waves do not shoal or refract.
     table, convention, preset, dissipation, dissipation_factor, broken_ice_factor, scattering, surge
         As for :func:`transform`.
-
+    breakup, brine_fraction, breakup_criterion, unbroken_diameter, partial_breakup, smallest_fragment
+        Likewise. The waves are those over the floes that they have broken.
+    flexural_strength, youngs_modulus
+        Likewise.
     Returns
     -------
     xarray.Dataset
         ``efth``, the waves travelling both ways, over ``distance`` (m) from the first edge; their
         ``significant_height``, ``mean_period``, ``mean_direction`` and ``directional_spread``; and each
-        cell's ``flags``.
+        cell's ``flags`` and results of break-up.
     """
     given = locals() | wind_components(wind)
     along, on_line = _on_one_dimension(
@@ -111,19 +121,14 @@ def transect(
         name: field.variable.set_dims({along: count, **field.sizes}).transpose(along, ...).values
         for name, field in line.items()
     }
-    ice, widths = read_ice(fields, arguments.form, np.ones(count, dtype=bool), kernels), fields["width"]
-
-    if bare := count_without_thickness(fields, arguments.form, ice, True):
-        warn_without_thickness(bare)
+    widths = fields["width"]
     seas, bins = sea.efth.transpose(..., *SPECTRAL), sea.bins
     medium = Medium(
         kernels, bins.frequencies, bins.frequency_widths, arguments.options.physics, arguments.form
     )
     direction = None if np.isnan(normal) else float(normal)
-    spectra, flags = steady_transect(medium, bins, seas.values, sea.scale, ice, widths, direction)
-    if arguments.form.wind:
-        spectra += wind_along_line(medium, bins, seas.values * sea.scale, fields, direction) / sea.scale
-        spectra = np.maximum(spectra, 0)
+    results = solve_line(medium, bins, seas.values.astype(float) * sea.scale, fields, direction)
+    spectra, flags = results.pop("efth") / sea.scale, results.pop("flags")
     arguments.options.warn_if_undamped(stacklevel=2)
     if (flags & OUTSIDE_TABLE).any():
         warn_outside(kernels)
@@ -138,4 +143,13 @@ def transect(
         [along],
     )
     status = status.drop_vars("distance", errors="ignore").swap_dims({along: cells})
-    return arguments.labelled({"efth": steady, **summary, "flags": status})
+    of_seas = seas.isel(freq=0, dir=0, drop=True)
+    broken = {
+        name: xr.DataArray(
+            values.astype(seas.dtype),
+            {**of_seas.coords, **status.coords},
+            (*of_seas.dims, cells, CLASS)[: values.ndim],
+        )
+        for name, values in results.items()
+    }
+    return arguments.labelled({"efth": steady, **summary, "flags": status, **broken})

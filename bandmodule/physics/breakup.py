@@ -15,6 +15,9 @@ W, the amplitude in ice over that in water, follows from the energy flux that pa
     W² (1 + β k_ice⁴) c_ice = (1 - R²) c_water,    R = (k - k_ice) / (k + k_ice),
 
 where each c is a group speed. This R is our own simplification: that of a plate without draught, met head on.
+
+Across a cell, each frequency falls as exp(-τ s) for s from 0 to 1. The share of the cell that breaks is the s
+at which the criterion fails.
 """
 
 import math
@@ -24,25 +27,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.physics.floe_sizes import SMALLEST_BROKEN
 from bandmodule.physics.ice import Ice
 from bandmodule.runtime.compiling import Array, compiled
-from bandmodule.runtime.threads import in_threads, pieces
 from bandmodule.waves import GRAVITY
 
+if TYPE_CHECKING:
+    from bandmodule.physics.medium import Medium
 
-class Plate(NamedTuple):
-    stiffness: float  # β / h³, in m
-    draught_ratio: float  # d / h
-
-
-class WavesInIce(NamedTuple):
-    """Each is [cell], and zero where it is calm."""
-
-    strain: Array  # the standard deviation of the strain h k_ice² W η / 2 at the plate's surface
-    significant_height: Array  # m
-    mean_wavelength: Array  # m; in the ice, at the mean period √(m0/m2)
-    peak_wavelength: Array  # m; in open water, at the frequency of the highest density in the ice
+_FAINT = 0.02  # of the breaking strain; a cell's mean under this breaks no part of it
+_HALVINGS = 14  # of the interval in which the broken share is sought
 
 
 @compiled
@@ -67,85 +60,84 @@ def _wave_in_ice(alpha: float, beta: float, draught: float, depth: float, k: flo
 
 
 @compiled
-def waves_in_ice(
-    density: Array,
-    thickness: Array,
-    depth: Array,
-    order: NDArray[np.int64],
-    bins: Array,
-    open_water: tuple[Array, Array],
-    plate: Plate,
+def _wavenumbers(
+    alpha: Array, guess: Array, needed: NDArray[np.bool_], beta: Array, draught: Array, depth: Array
 ) -> Array:
-    """The fields of ``WavesInIce`` as rows, from E(f) [cell, frequency] in open water.
+    """k_ice and (1 + β k⁴) c_ice / ω as [2, cell, frequency], where they are ``needed``; elsewhere one.
 
-    ``order`` lists the frequencies from low to high, and ``bins`` is [(ω, ω²/g, Δf), frequency].
-    ``open_water`` holds the wavenumber and the group speed as [cell or 1, frequency].
+    ``alpha`` and ``guess``, the wavenumber in open water, are [cell or 1, frequency].
     """
-    result = np.zeros((4, thickness.size))
-    for cell, h in enumerate(thickness):
-        beta, draught, row = (
-            plate.stiffness * h**3,
-            plate.draught_ratio * h,
-            min(cell, len(open_water[0]) - 1),
-        )
-        strain = m0 = m2 = highest = 0.0
+    found = np.ones((2, *needed.shape))
+    for cell in range(len(needed)):
         ratio = 1.0  # k_ice / k at the last frequency, a good guess for the next
-        for f in order:
-            if not density[cell, f] > 0:
-                continue
-            k, flux = open_water[0][row, f], open_water[1][row, f] / bins[0, f]
-            k_ice, ice_flux = _wave_in_ice(bins[1, f], beta, draught, depth[cell], ratio * k)
-            ratio = k_ice / k
-            in_ice = density[cell, f] * 4 * ratio / (1 + ratio) ** 2 * flux / ice_flux
-            if in_ice > highest:
-                highest, result[3, cell] = in_ice, 2 * np.pi / k
-            variance = in_ice * bins[2, f]
-            strain += variance * (0.5 * h * k_ice**2) ** 2
-            m0 += variance
-            m2 += variance * bins[1, f]
-        if m2 > 0:
-            result[0, cell], result[1, cell] = math.sqrt(strain), 4 * math.sqrt(m0)
-            result[2, cell] = 2 * np.pi / _wave_in_ice(m2 / m0, beta, draught, depth[cell], m2 / m0)[0]
-    return result
+        for f in range(needed.shape[1]):
+            if needed[cell, f]:
+                k, own = guess[min(cell, len(guess) - 1), f], alpha[min(cell, len(alpha) - 1), f]
+                found[0, cell, f], found[1, cell, f] = _wave_in_ice(
+                    own, beta[cell], draught[cell], depth[cell], ratio * k
+                )
+                ratio = found[0, cell, f] / k
+    return found
 
 
-if TYPE_CHECKING:
-    from bandmodule.physics.medium import Medium
+class WavesInIce(NamedTuple):
+    """Some cells' waves under the ice. The first three are [cell, frequency]."""
+
+    density: Array  # m² s; W² E
+    strain_factor: Array  # the strain h k_ice² / 2 at the plate's surface, per unit amplitude
+    wavenumber: Array  # in open water
+    thickness: Array  # [cell]
+    widths: Array  # [frequency]; Hz
+
+    def take(self, cells: NDArray[np.int64], factor: Array | float = 1.0) -> "WavesInIce":
+        factors, wavenumber, thickness = (each[cells] for each in self[1:4])
+        return WavesInIce(self.density[cells] * factor, factors, wavenumber, thickness, self.widths)
+
+    @property
+    def strain(self) -> Array:
+        """Its standard deviation."""
+        return np.sqrt((self.density * self.strain_factor**2 * self.widths).sum(axis=1))
 
 
-def effective_modulus(brine_fraction: float) -> float:
-    """Young's modulus (Pa) of sea ice with this share of brine by volume (Williams and others 2013)."""
-    return 1e9 * (10 * (1 - 3.51 * brine_fraction) - 1)
-
-
-def breaking_strain(brine_fraction: float) -> float:
-    """The flexural strength of Timco and O'Brien (1994) over the effective modulus."""
-    return 1.76e6 * math.exp(-5.88 * math.sqrt(brine_fraction)) / effective_modulus(brine_fraction)
-
-
-def _williams2013(waves: WavesInIce, thickness: Array) -> Array:
+def _williams2013(waves: WavesInIce) -> Array:
     """The crest of a regular wave with the same variance (Williams and others 2013)."""
     return math.sqrt(2) * waves.strain
 
 
-def _boutin2018(waves: WavesInIce, thickness: Array) -> Array:
+def _boutin2018(waves: WavesInIce) -> Array:
     """The highest crest among about 500 waves (Boutin and others 2018; WAVEWATCH III's IS2BREAKF)."""
     return 3.6 * waves.strain
 
 
-def _voermans2020(waves: WavesInIce, thickness: Array) -> Array:
+def _voermans2020(waves: WavesInIce) -> Array:
     """Ice breaks where a h Y / (σ λ²) exceeds 0.014 (Voermans and others 2020, equation 4).
 
     As in their section 2.2, a is Hs/2 on the ice, and λ follows from the peak period as in open water.
     """
-    return waves.significant_height / 2 * thickness / np.maximum(waves.peak_wavelength, 1e-9) ** 2 / 0.014
+    peak = np.take_along_axis(waves.wavenumber, waves.density.argmax(axis=1, keepdims=True), axis=1)[:, 0]
+    return (
+        2
+        * np.sqrt((waves.density * waves.widths).sum(axis=1))
+        * waves.thickness
+        * (peak / (2 * np.pi)) ** 2
+        / 0.014
+    )
 
 
-CRITERIA: dict[str, Callable[[WavesInIce, Array], Array]] = {
+CRITERIA: dict[str, Callable[[WavesInIce], Array]] = {
     "williams2013": _williams2013,
     "boutin2018": _boutin2018,
     "voermans2020": _voermans2020,
 }
+
+
+class Profile(NamedTuple):
+    """How the waves fall off across the cells of a batch."""
+
+    # τ [cell, frequency] of some of the cells, given the diameter (m) of the pieces that their waves would
+    # leave.
+    decay: Callable[[NDArray[np.int64], Array], Array]
+    of_mean: bool  # the batch's E(f) is each cell's mean, and not that at its front
 
 
 class Breaking(NamedTuple):
@@ -153,36 +145,103 @@ class Breaking(NamedTuple):
 
     significant_strain: Array  # twice the standard deviation of the strain
     wavelength: Array  # m, in ice, of the waves that break it; zero where it holds
-
-    @property
-    def surviving_diameter(self) -> Array:
-        """m; no larger floe is left. It is infinite where the ice holds."""
-        return np.where(self.wavelength > 0, np.maximum(SMALLEST_BROKEN, self.wavelength / 2), np.inf)
+    fraction: Array  # of the cell that they break
+    diameter: Array  # m; no larger floe is left there. It is infinite where the ice holds
 
 
-def break_floes(medium: "Medium", ice: Ice, density: Array, threads: int) -> Breaking:
+def _of_ice(ice: Ice, name: str, usual: float) -> Array:
+    return ice.inputs.get(name, np.full(ice.thickness.size, usual))
+
+
+def _stiffness(medium: "Medium", ice: Ice) -> Array:
+    """β, in m⁴."""
+    material, modulus = medium.table.material, _of_ice(ice, "youngs_modulus", medium.physics.modulus)
+    return (
+        modulus * ice.thickness**3 / (12 * (1 - material.poisson_ratio**2) * material.water_density * GRAVITY)
+    )
+
+
+def smallest_piece(medium: "Medium", ice: Ice) -> Array:
+    """m. The flexural limit is ½ (π⁴ Y h³ / (48 ρ g (1 - ν²)))^¼ (Mellor 1986), as in WAVEWATCH III."""
+    least = medium.physics.smallest_fragment
+    return (
+        np.pi / 2 * (_stiffness(medium, ice) / 4) ** 0.25
+        if least == "flexural"
+        else np.full(ice.thickness.size, least)
+    )
+
+
+def _broken_share(
+    criterion: Callable[[WavesInIce], Array], front: WavesInIce, decay: Array, limit: Array
+) -> Array:
+    cells = np.arange(limit.size)
+    share = np.where(criterion(front.take(cells, np.exp(-decay))) > limit, 1.0, 0.0)
+    cells = cells[(criterion(front) > limit) & (share == 0)]
+    inside = np.full(cells.size, 0.5)
+    for halving in range(2, _HALVINGS if cells.size else 0):
+        breaks = criterion(front.take(cells, np.exp(-decay[cells] * inside[:, None]))) > limit[cells]
+        inside += np.where(breaks, 1, -1) * 0.5**halving
+    share[cells] = inside
+    return share
+
+
+def break_floes(medium: "Medium", ice: Ice, density: Array, profile: Profile | None = None) -> Breaking:
     """For a batch of ice cells under waves whose E(f) is ``density`` [cell, frequency], in m² s.
 
-    The table gives the densities and Poisson's ratio, and the brine fraction the modulus.
+    Without a ``profile`` each cell breaks whole or not at all. The table gives the densities and Poisson's
+    ratio.
     """
-    material, brine, omega = medium.table.material, medium.physics.brine_fraction, 2 * np.pi / medium.periods
-    rigidity = effective_modulus(brine) / (12 * (1 - material.poisson_ratio**2))
-    plate = Plate(
-        rigidity / (material.water_density * GRAVITY), material.ice_density / material.water_density
+    physics, material, count = medium.physics, medium.table.material, medium.frequencies.size
+    found = Breaking._make(np.zeros((4, len(density))))
+    found.diameter[:] = np.inf
+    needed = (density > 0) & (medium.frequencies > 0)
+    wavy = np.flatnonzero(needed.any(axis=1))
+    ice, needed, omega = ice.take(wavy), needed[wavy], 2 * np.pi / medium.periods
+    plate = (
+        _stiffness(medium, ice),
+        material.ice_density / material.water_density * ice.thickness,
+        _of_ice(ice, "depth", medium.table.depth),
     )
-    order = np.argsort(medium.frequencies)[np.sort(medium.frequencies) > 0]
-    bins = np.array([omega, omega**2 / GRAVITY, medium.frequency_widths])
-    depth = np.full(ice.thickness.size, medium.table.depth) if ice.depth is None else ice.depth
-    found = np.empty((4, depth.size))
+    k, speed = (
+        np.ascontiguousarray(each.reshape(len(each), medium.energy_weights.size)[:, :count])
+        for each in medium.dispersion.at(ice.depth)[:2]
+    )
+    k_ice, flux = _wavenumbers(omega[None] ** 2 / GRAVITY, k, needed, *plate)
+    in_ice = np.where(needed, density[wavy], 0.0) * 4 * k * k_ice / (k + k_ice) ** 2 * speed / (omega * flux)
+    waves = WavesInIce(
+        in_ice,
+        ice.thickness[:, None] / 2 * k_ice**2,
+        np.broadcast_to(k, in_ice.shape),
+        ice.thickness,
+        medium.frequency_widths,
+    )
+    found.significant_strain[wavy], criterion, smallest = (
+        2 * waves.strain,
+        CRITERIA[physics.breakup_criterion],
+        smallest_piece(medium, ice),
+    )
+    limit = _of_ice(ice, "flexural_strength", physics.strength) / _of_ice(
+        ice, "youngs_modulus", physics.modulus
+    )
 
-    def work(piece: slice) -> None:
-        water = medium.dispersion.at(None if ice.depth is None else depth[piece])
-        open_water = tuple(values.reshape(len(values), -1) for values in water[:2])
-        found[:, piece] = waves_in_ice(
-            density[piece], ice.thickness[piece], depth[piece], order, bins, open_water, plate
+    def pieces(cells: NDArray[np.int64], factor: Array | float = 1.0) -> tuple[Array, Array]:
+        """The wavelength at the mean period √(m0/m2), and the largest piece that it leaves."""
+        variance = in_ice[cells] * factor * medium.frequency_widths
+        alpha = ((variance * omega**2).sum(axis=1) / (GRAVITY * variance.sum(axis=1)))[:, None]
+        wavelength = (
+            2 * np.pi / _wavenumbers(alpha, alpha, alpha > 0, *(each[cells] for each in plate))[0, :, 0]
         )
+        return wavelength, np.maximum(wavelength / 2, smallest[cells])
 
-    in_threads(work, pieces(depth.size, threads), threads)
-    waves = WavesInIce(*found)
-    breaks = CRITERIA[medium.physics.breakup_criterion](waves, ice.thickness) > breaking_strain(brine)
-    return Breaking(2 * waves.strain, np.where(breaks, waves.mean_wavelength, 0.0))
+    cells = np.flatnonzero(criterion(waves) > limit * (_FAINT if profile and profile.of_mean else 1))
+    share, factor = np.ones(cells.size), np.ones((cells.size, count))
+    if profile and cells.size:
+        decay = np.clip(profile.decay(wavy[cells], pieces(cells)[1]), 1e-9, 1e4)
+        front = decay / -np.expm1(-decay) if profile.of_mean else factor
+        share = _broken_share(criterion, waves.take(cells, front), decay, limit[cells])
+        # The pieces are those of the mean waves in the broken part.
+        factor = front * -np.expm1(-decay * share[:, None]) / (decay * share[:, None] + 1e-300)
+        cells, factor, share = cells[share > 0], factor[share > 0], share[share > 0]
+    found.fraction[wavy[cells]] = share
+    found.wavelength[wavy[cells]], found.diameter[wavy[cells]] = pieces(cells, factor)
+    return found

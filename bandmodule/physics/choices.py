@@ -6,12 +6,14 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.fields import FIELD
 from bandmodule.keys import Key, Keys, key, keys_of
 from bandmodule.physics.breakup import CRITERIA
+from bandmodule.physics.floe_sizes import SMALLEST_BROKEN
 from bandmodule.physics.ice import DEFAULT_DIAMETER
 from bandmodule.physics.laws import LAWS, Law
 from bandmodule.physics.own_laws import law_of
@@ -24,18 +26,27 @@ PRESETS: dict[str, dict[str, Any]] = {
         "surge": True,
         "unbroken_diameter": 1000.0,
         "breakup_criterion": "boutin2018",
-        "stress_limit": 2.0,
+        "partial_breakup": True,
+        "smallest_fragment": "flexural",
         "open_water": "carried",
         "scheme": "automatic",
         "smooth_rays": True,
     }
 }
+# What the preset adds for a host, whose ice must move under the stress, and for a run, whose ice nothing
+# heals.
+FOR_USER: dict[str, dict[str, Any]] = {"host": {"stress_limit": 2.0}, "run": {"healing_time": 25 * 86400.0}}
 _FACTORS = FIELD["dissipation_factor"].valid
 
 
-def _limit(value: Any) -> float:
-    kept = Key("", (0, math.inf), ("none",)).checked("stress_limit", value, (float, str))
+def _or_none(value: Any) -> float:
+    """A number above zero, or "none" for infinity."""
+    kept = Key("", (0, math.inf), ("none",)).checked("it", value, (float, str))
     return math.inf if kept == "none" else kept
+
+
+def _fragment(value: Any) -> float | str:
+    return Key("", (0.01, 1000), ("flexural",)).checked("it", value, (float, str))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +56,7 @@ class Physics(Keys):
     dissipation: Any = key(
         "none",
         f"The law by which ice absorbs waves: {', '.join(LAWS)}; the coefficients of a polynomial in "
-        "frequency; or a table of a law of your own.",
+        "frequency; a table of a law of your own; or, from Python, a function.",
         check=lambda value: law_of(value)[1],
     )
     breakup: bool = key(False, "Let the waves break the floes.")
@@ -66,10 +77,41 @@ class Physics(Keys):
         False, "Free the floes to move with the water. In the paper they are held.", valued_flag=True
     )
     breakup_criterion: str = key("williams2013", "When the ice breaks.", choices=CRITERIA)
-    stress_limit: Any = key(math.inf, 'The greatest stress, in Pa per ice area, or "none".', check=_limit)
+    stress_limit: Any = key(math.inf, 'The greatest stress, in Pa per ice area, or "none".', check=_or_none)
     unbroken_diameter: float = key(
         DEFAULT_DIAMETER, "The diameter (m) of the largest floes, where no size is given.", between=(1, 1e6)
     )
+    partial_breakup: bool = key(
+        False, "Let a cell break in part, as far as the waves in it are strong enough.", valued_flag=True
+    )
+    healing_time: Any = key(
+        math.inf,
+        'The seconds in which broken ice under a cover of 0.8 or more heals by a factor e, or "none".',
+        check=_or_none,
+    )
+    smallest_fragment: Any = key(
+        SMALLEST_BROKEN,
+        'The least diameter (m) of a broken piece, or "flexural" for the least that bending can break off.',
+        check=_fragment,
+    )
+    flexural_strength: float | None = key(
+        None, "Pa. By default it follows from the brine fraction.", between=FIELD["flexural_strength"].valid
+    )
+    youngs_modulus: float | None = key(
+        None,
+        "Pa, for break-up alone. By default it follows from the brine fraction.",
+        between=FIELD["youngs_modulus"].valid,
+    )
+
+    @property
+    def strength(self) -> float:
+        """Pa; by default that of Timco and O'Brien (1994)."""
+        return self.flexural_strength or 1.76e6 * math.exp(-5.88 * math.sqrt(self.brine_fraction))
+
+    @property
+    def modulus(self) -> float:
+        """Pa; by default the effective modulus of Williams and others (2013)."""
+        return self.youngs_modulus or 1e9 * (10 * (1 - 3.51 * self.brine_fraction) - 1)
 
     @cached_property
     def law(self) -> Law:
@@ -99,6 +141,15 @@ class PropagationChoices(Keys):
     )
 
 
+def as_text(value: Any) -> str:
+    """A key's value as it is recorded in a file. A function goes by its name."""
+    if callable(value):
+        return f"the function {getattr(value, '__qualname__', type(value).__name__)}"
+    return (
+        value if isinstance(value, str) else "none" if value == math.inf else json.dumps(value, default=str)
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
     """Both tables, with what the user leaves unset taken from a preset."""
@@ -113,8 +164,8 @@ class Options:
             return {}
         values = vars(self.physics) | (vars(self.propagation) if propagating else {})
         return {"preset": self.preset} | {
-            name: values[name] if isinstance(values[name], str) else json.dumps(values[name])
-            for name in PRESETS[self.preset]
+            name: as_text(values[name])
+            for name in chain(PRESETS[self.preset], *FOR_USER.values())
             if name in values
         }
 
@@ -130,10 +181,12 @@ class Options:
             )
 
 
-def choose_options(preset: str | None, physics: Section, propagation: Section, **defaults: Any) -> Options:
+def choose_options(
+    preset: str | None, physics: Section, propagation: Section, user: str = "", **defaults: Any
+) -> Options:
     """Keys that the sections lack take these ``defaults``, or else the preset's values, or else their own."""
     preset = None if preset is None else choose("preset", preset, PRESETS)
-    values = PRESETS.get(preset or "", {}) | defaults
+    values = (PRESETS[preset] | FOR_USER.get(user, {}) if preset else {}) | defaults
 
     def read(table: Any, section: Section) -> Any:
         if "preset" in section:

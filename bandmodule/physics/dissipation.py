@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandmodule.errors import InputError, suggestion
+from bandmodule.errors import InputError
 from bandmodule.fields import FIELD, ON_REQUEST
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.laws import Law
@@ -19,8 +19,8 @@ from bandmodule.physics.wave_speeds import Speeds
 from bandmodule.runtime.compiling import WIDTH, Array
 from bandmodule.runtime.lanes import TINY
 
-_OF_ICE = ("frequency", "wavenumber", "thickness", "floe_diameter", *ON_REQUEST)
-_OF_WAVES = ("significant_height", "mean_period", "variance_density")
+OF_ICE = ("frequency", "wavenumber", "thickness", "floe_diameter", *ON_REQUEST)
+OF_WAVES = ("significant_height", "mean_period", "variance_density")
 # The first step along a path takes this much from the logarithm of the energy. Each later one takes more
 # by this factor, since what is left matters less.
 _FIRST_DECAY, _GROWTH = 0.05, 1.1
@@ -39,9 +39,7 @@ class Dissipation:
 
     def __init__(self, law: Law, frequencies: Array, widths: Array) -> None:
         self._law, self._parameters = law, tuple(signature(law).parameters)
-        for name in set(self._parameters) - {*_OF_ICE, *_OF_WAVES}:
-            raise InputError(f"a law cannot depend on {name!r}. {suggestion(name, _OF_ICE + _OF_WAVES)}")
-        self.depends_on_waves = any(name in _OF_WAVES for name in self._parameters)
+        self.depends_on_waves = any(name in OF_WAVES for name in self._parameters)
         # The last frequency is repeated to fill the last group of four, in bins of no width.
         self._count, self._spare = frequencies.size, (0, -frequencies.size % WIDTH)
         self._frequencies, self._widths = (
@@ -63,7 +61,7 @@ class Dissipation:
         if density is not None:
             m0, m2 = ((density * self._widths * self._frequencies**power).sum(axis=1) for power in (0, 2))
             waves = 4 * np.sqrt(m0[:, None]), np.sqrt(m0 / (m2 + TINY))[:, None], density
-            given |= dict(zip(_OF_WAVES, waves, strict=True))
+            given |= dict(zip(OF_WAVES, waves, strict=True))
 
         def at(thickness: Array) -> Array:
             arguments = given | {"thickness": thickness[:, None]}

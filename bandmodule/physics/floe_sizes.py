@@ -80,19 +80,25 @@ def largest_of_mean(table: Table, mean: ArrayLike) -> Array:
     return _convert(mean, log_means, _LOG_DIAMETERS[first])
 
 
-def broken_shares(shares: Array, edges: ArrayLike, surviving: Array) -> Array:
-    """The shares [cell, class] after waves have broken all floes above the ``surviving`` diameter [cell].
+def broken_shares(
+    shares: Array, edges: ArrayLike, largest: Array, smallest: Array, fraction: Array, whole: Array | None
+) -> Array:
+    """The shares [cell, class] once a ``fraction`` of each cell is in pieces, none over the ``largest``.
 
-    A class breaks whole if its centre lies above that diameter, so the same waves break nothing more in a
-    later step. Its area goes to the classes that are left, as the default size law shares it out.
+    A class whose centre lies above that keeps at most the rest of what it had in the ``whole`` ice,
+    so the same waves break nothing more. If that is not known, the small floes are taken to lie in the broken
+    part. The area goes to the classes that are left, as the default size law from the ``smallest`` piece
+    shares it
+    out.
     """
     edges = np.asarray(edges, dtype=float)
-    left = np.maximum(np.searchsorted(class_centres(edges), surviving, "right"), 1)
-    breaks = np.arange(edges.size - 1) >= left[:, None]
-    largest = np.minimum(surviving, edges[left])[:, None]
-    ends = np.log(np.maximum(np.minimum(edges[1:], largest) / SMALLEST_BROKEN, 1))
-    below = _integral(ends, 2 - _EXPONENT)
+    left = np.maximum(np.searchsorted(class_centres(edges), largest, "right"), 1)
+    large = shares * (np.arange(edges.size - 1) >= left[:, None])
+    if whole is None:
+        whole = large * (shares.sum(axis=1) / (large.sum(axis=1) + 1e-300))[:, None]
+    moved = np.maximum(large - (1 - fraction[:, None]) * whole, 0)
+    top = np.minimum(largest, edges[left])[:, None]
+    below = _integral(np.log(np.maximum(np.minimum(edges[1:], top) / smallest[:, None], 1)), 2 - _EXPONENT)
     with np.errstate(invalid="ignore"):
-        below = np.where(edges[1:] >= largest, 1.0, np.nan_to_num(below / below[:, -1:]))
-    pieces = np.diff(below, axis=1, prepend=0.0)
-    return np.where(breaks, 0.0, shares + pieces * (shares * breaks).sum(axis=1, keepdims=True))
+        below = np.where(edges[1:] >= top, 1.0, np.nan_to_num(below / below[:, -1:]))
+    return shares - moved + np.diff(below, axis=1, prepend=0.0) * moved.sum(axis=1, keepdims=True)

@@ -11,13 +11,20 @@ from numpy.typing import ArrayLike, NDArray
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import FIELD, ROUNDING, WIND
 from bandmodule.keys import Keys, Numbers, key
-from bandmodule.physics.floe_sizes import checked_edges, class_centres, largest_of_mean
+from bandmodule.physics.floe_sizes import (
+    SMALLEST_BROKEN,
+    broken_shares,
+    checked_edges,
+    class_centres,
+    largest_of_mean,
+)
 from bandmodule.runtime.compiling import Array
 from bandmodule.table.table import Table
 
 DEFAULT_DIAMETER = 300.0  # m; for hosts without floe sizes
 ICE_EDGE = 0.15  # the concentration at which ice charts draw the edge
 
+ICE_FREE = 0.01  # a cell with a lower concentration is clear of ice
 _TRACE = 1e-8  # a concentration up to this is open water
 _TRACE_FOR_RATIO = 1e-5  # under this, volume over concentration is noise
 _FADING_THICKNESS = 0.01  # m
@@ -67,8 +74,8 @@ class IceForm(Keys):
 class Ice:
     """The ice of each cell, and the water under it.
 
-    Where there is no ice, or it is not known, concentration, thickness and diameter are zero. The last four
-    are empty unless the host gives them. Shares are of the ice's area, and sum to one in a cell with ice.
+    Where there is no ice, or it is not known, concentration, thickness and diameter are zero. The rest are
+    empty unless they are given. Shares are of the ice's area, and sum to one in a cell with ice.
     """
 
     concentration: NDArray[np.float64]
@@ -82,6 +89,9 @@ class Ice:
     size_shares: NDArray[np.float64] | None = None  # [cell, class], between ``IceForm.diameter_edges``
     category_shares: NDArray[np.float64] | None = None  # [cell, category]
     category_thickness: NDArray[np.float64] | None = None  # [cell, category]; m; the mean in an empty one
+    # In a cell that is partly broken, the largest diameter (m) of its lesser part, and that part's share.
+    other_diameter: NDArray[np.float64] | None = None
+    other_share: NDArray[np.float64] | None = None
 
     @property
     def depth(self) -> NDArray[np.float64] | None:
@@ -91,6 +101,19 @@ class Ice:
         """With a ``change`` made to each of its arrays."""
         arrays = {name: change(each) for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return Ice(**arrays, inputs={name: change(each) for name, each in self.inputs.items()})
+
+    def broken_to(self, diameter: NDArray[np.float64], edges: tuple[float, ...] | None) -> "Ice":
+        """As if all of it were in pieces of up to this diameter (m). A histogram has these ``edges``."""
+        whole = replace(self, floe_diameter=np.minimum(self.floe_diameter, diameter), other_share=None)
+        if edges is None or self.size_shares is None:
+            return whole
+        everywhere = np.ones(diameter.size)
+        return replace(
+            whole,
+            size_shares=broken_shares(
+                self.size_shares, edges, diameter, SMALLEST_BROKEN * everywhere, everywhere, None
+            ),
+        )
 
     def take(self, cells: NDArray[np.int64]) -> "Ice":
         """The ice of these cells, in their order."""

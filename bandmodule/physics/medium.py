@@ -1,6 +1,7 @@
 """The ice as a medium for waves: one table and one choice of physics, at the host's frequencies."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,18 +83,65 @@ class Medium:
     def rates(
         self, ice: Ice, waves: Callable[[Array], Waves] | None = None, width: Array | None = None
     ) -> Rates:
-        """What the ice of a batch of cells does to waves.
+        """What the ice of a batch of cells does to waves. Every cell holds some.
 
-        Parameters
-        ----------
-        ice : Ice
-            Every cell holds some.
-        waves : callable, optional
-            Gives the cells' waves from their group speeds [cell or 1, frequency]. It is called only under a
-            law that depends on the waves. By default they are calm.
-        width : array [cell], optional
-            Of each cell's band, in m. By default the ice is wide.
+        ``waves`` gives the cells' waves from their group speeds [cell or 1, frequency]. It is called only
+        under a law that depends on them; by default they are calm. ``width`` (m) is that of each cell's band;
+        by default the ice is wide. The two parts of a partly broken cell add their rates by area.
         """
+        seen: list[Waves] = []
+
+        def once(speeds: Array) -> Waves:
+            """On ranks the call is collective, and only some ranks have partly broken cells."""
+            seen.extend([waves(speeds)] if waves and not seen else [])
+            return seen[0]
+
+        asked = waves and once
+        rates = self._rates_of_one_size(ice, asked, width)
+        if (
+            ice.other_share is None
+            or ice.other_diameter is None
+            or not (cells := np.flatnonzero(ice.other_share)).size
+        ):
+            return rates
+        share, part = ice.other_share[cells, None, None], ice.take(cells)
+
+        def of_part(speeds: Array) -> Waves:
+            density, path = once(speeds)
+            return Waves(density[cells], None if path is None else path[cells])
+
+        own, other = (
+            self._rates_of_one_size(
+                replace(part, floe_diameter=diameter),
+                asked and of_part,
+                None if width is None else width[cells],
+            )
+            for diameter in (part.floe_diameter, ice.other_diameter[cells])
+        )
+        (scattering, loss), (other_scattering, other_loss) = self._in_lanes(own), self._in_lanes(other)
+        log_factors = np.broadcast_to(
+            rates.log_factors, (ice.thickness.size, *rates.log_factors.shape[1:])
+        ).copy()
+        log_factors[cells, :, 0] += np.log(
+            1 - share + share * (other_scattering + TINY) / (scattering + TINY)
+        )
+        if np.array_equal(loss, other_loss):
+            return rates._replace(log_factors=log_factors)
+        losses = rates.loss_share[:, None, None] * rates.full_loss
+        losses[cells] = (1 - share) * loss + share * other_loss
+        return rates._replace(log_factors=log_factors, full_loss=losses, loss_share=np.ones(len(losses)))
+
+    def _in_lanes(self, rates: Rates) -> tuple[Array, Array]:
+        """The rates (1/m) of scattering and of dissipation, as [cell, group, lane]."""
+        no_shapes = np.ascontiguousarray(self.scattering.logarithms[:, :, :0])
+        groups = [rates.of_group(no_shapes, group) for group in range(len(self.energy_weights))]
+        return np.stack([each.scattering for each in groups], axis=1), np.stack(
+            [each.loss for each in groups], axis=1
+        )
+
+    def _rates_of_one_size(
+        self, ice: Ice, waves: Callable[[Array], Waves] | None = None, width: Array | None = None
+    ) -> Rates:
         crowded = crowded_cover(ice, width)
         coordinates, log_factors = (
             self.scattering.locate(ice, crowded),
@@ -117,14 +165,17 @@ class Medium:
             phase_speed=speeds.phase_speed,
         )
 
-    def per_metre(self, ice: Ice) -> tuple[Array, Array]:
-        """The rates (1/m) of scattering and of dissipation [cell, frequency] of calm waves in wide ice."""
-        rates, no_shapes = self.rates(ice), np.ascontiguousarray(self.scattering.logarithms[:, :, :0])
-        groups = [rates.of_group(no_shapes, group) for group in range(len(self.energy_weights))]
+    def per_metre(self, ice: Ice, density: Array | None = None) -> tuple[Array, Array]:
+        """The rates (1/m) of scattering and of dissipation [cell, frequency] in wide ice.
+
+        The waves are calm, or have this E(f).
+        """
+        rates = self.rates(ice, None if density is None else lambda _: Waves(density))
         scattering, loss = (
-            np.hstack(each) for each in zip(*((one.scattering, one.loss) for one in groups), strict=True)
+            each.reshape(len(each), self.energy_weights.size)[:, : self.periods.size]
+            for each in self._in_lanes(rates)
         )
-        return scattering[:, : self.periods.size], loss[:, : self.periods.size]
+        return scattering, loss
 
     def flags(self, ice: Ice, density: Array, path: Array) -> NDArray[np.int32]:
         """Whether each ice cell lies outside the table by enough to matter.

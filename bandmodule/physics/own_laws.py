@@ -1,21 +1,22 @@
-"""The law that a user's ``dissipation`` stands for: a name, or the numbers of a law of their own."""
+"""The law that a user's ``dissipation`` stands for: a name, the numbers of a law, or a function."""
 
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from inspect import Signature, signature
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from bandmodule.errors import BandmoduleWarning, InputError, suggestion
+from bandmodule.physics.dissipation import OF_ICE, OF_WAVES
 from bandmodule.physics.laws import LAWS, Law
 from bandmodule.runtime.compiling import Array
 from bandmodule.settings import choose
 from bandmodule.units import convert, factor
 
-LawChoice = str | Sequence[float] | Mapping[str, Any]
-
+LawChoice = str | Sequence[float] | Mapping[str, Any] | Law
 _POWER_KEYS = ("coefficient", "thickness_power", "frequency_power")
 _STEP_KEYS = ("frequencies", "rates", "interpolate")
 _MOST_COEFFICIENTS = 8  # published polynomials have up to seven
@@ -105,9 +106,63 @@ def unlabelled(dissipation: Any) -> Any:
     return {"frequencies": hertz[order].tolist(), "rates": rates.tolist(), "interpolate": True}
 
 
+def _checked_function(function: Law) -> Law:
+    """A user's function, given only the arguments that it asks for and held to what a law may return."""
+    name = getattr(function, "__name__", "of your own")
+    try:
+        parameters = list(signature(function).parameters.values())
+    except (TypeError, ValueError):
+        parameters = None
+    if parameters is None or any(
+        each.kind in (each.VAR_POSITIONAL, each.POSITIONAL_ONLY) for each in parameters
+    ):
+        raise InputError(
+            f"must name what the law {name} depends on as its parameters, such as frequency and thickness"
+        )
+    known = (*OF_ICE, *OF_WAVES)
+    asked = [
+        each
+        for each in parameters
+        if each.kind != each.VAR_KEYWORD and (each.name in known or each.default is each.empty)
+    ]
+    for each in (each for each in asked if each.name not in known):
+        raise InputError(f"a law cannot depend on {each.name!r}. {suggestion(each.name, known)}")
+
+    def law(**given: Array) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                result = function(**{key: values.copy() for key, values in given.items()})
+        except Exception as error:
+            raise InputError(f"the law {name} failed on arrays [cell, frequency]: {error!r}") from error
+        shape = np.broadcast_shapes(*(values.shape for values in given.values()))
+        try:
+            if np.asarray(result).dtype.kind not in "fiu":
+                raise TypeError
+            rate: Array = np.broadcast_to(np.ma.filled(np.ma.asarray(result, dtype=float), np.nan), shape)
+        except (TypeError, ValueError):
+            text = f"real numbers that broadcast to the shape {shape} of its arguments, not {result!r:.80}"
+            raise InputError(f"the law {name} must return {text}") from None
+        for key in given.keys() & OF_WAVES:  # a law need not be defined where it is calm
+            rate = np.where((given[key] == 0) & ~np.isfinite(rate), 0.0, rate)
+        if not (sound := (rate >= 0) & (rate < np.inf)).all():
+            at = np.unravel_index(sound.argmin(), shape)
+            place = ", ".join(
+                f"{key} = {np.broadcast_to(values, shape)[at]:g}" for key, values in given.items()
+            )
+            raise InputError(
+                f"the law {name} must return a finite rate from zero up, not {rate[at]:g} at {place}"
+            )
+        return rate
+
+    law.__signature__ = Signature(asked)  # type: ignore[attr-defined]
+    return law
+
+
 def law_of(dissipation: LawChoice) -> tuple[Law, LawChoice]:
     """The law, and ``dissipation`` in the plain form in which it is recorded."""
     dissipation = unlabelled(dissipation)
+    if callable(dissipation):
+        return _checked_function(dissipation), dissipation
     if isinstance(dissipation, str):
         name = choose("dissipation", dissipation, LAWS)
         return LAWS[name], name

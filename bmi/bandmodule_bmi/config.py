@@ -218,7 +218,13 @@ def parse_config(
     bins, defaults = _bins(top.section("spectrum"), forcing), {}
     if forcing:
         defaults = {"open_water": "carried"} | ({"open_concentration": 0} if forcing.where == "edges" else {})
-    options = choose_options(keys.preset, top.section("physics"), top.section("propagation"), **defaults)
+    options = choose_options(
+        keys.preset,
+        top.section("physics"),
+        top.section("propagation"),
+        "run" if forcing and forcing.gives_ice else "host",
+        **defaults,
+    )
     ice = IceForm.of(
         top.section("ice"),
         percent=math.isclose(factor(units.get("concentration", "1"), "1") or 1, 0.01),

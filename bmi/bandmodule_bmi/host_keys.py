@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.physics.choices import as_text
 from bandmodule.physics.own_laws import unlabelled
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import Cells, Ranks
@@ -34,6 +35,8 @@ def dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 def _kept(key: str, value: Any) -> Any:
     """A copy of the value, of a type that TOML has. The grid's large arrays stay arrays."""
+    if callable(value) and key == "physics.dissipation":
+        return value
     if isinstance(value, str | os.PathLike):
         return str(os.fspath(value))
     try:
@@ -65,7 +68,7 @@ def shared_by_ranks(keys: Mapping[str, Any], ranks: Ranks, cells: Cells) -> dict
             shared[key] = OnCells(all_cells, ranks.join(values))
 
     def fingerprint(value: Any) -> int:
-        values = value.values if isinstance(value, OnCells) else value
+        values = as_text(value) if callable(value) else value.values if isinstance(value, OnCells) else value
         return zlib.crc32(values.tobytes() if isinstance(values, np.ndarray) else repr(values).encode())
 
     if ranks.comm is not None:

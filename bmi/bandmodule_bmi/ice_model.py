@@ -11,7 +11,6 @@ import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError, positive
 from bandmodule.fields import FIELD, ON_REQUEST, Flag
-from bandmodule.physics.floe_sizes import broken_shares
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import ranks_of_host
 from bandmodule_bmi.component import Array, BandBmi
@@ -162,19 +161,33 @@ class IceModel:
             raise InputError('step gives spectrum only if the set-up has spectrum.outgoing = "frequency"')
         return self._field("transmitted" if self._config.mode == "band" else "outgoing")
 
-    def _break(self, given: Mapping[str, Array]) -> None:
-        blocks, diameter = self._blocks, self._field("broken_diameter")
+    def _break(self, given: Mapping[str, Array], before: Array) -> None:
+        """Change the host's floe sizes where the step has changed those that it was given ``before``."""
+        blocks = self._blocks
         if (sizes := given.get("floe_diameter")) is not None:
-            before = blocks.take("floe_diameter", sizes)
+            diameter = self._field("broken_diameter")
             blocks.put(
-                "floe_diameter", sizes, np.where(diameter < before.astype(diameter.dtype), diameter, before)
+                "floe_diameter",
+                sizes,
+                np.where(np.abs(diameter - before) > 0, diameter, blocks.take("floe_diameter", sizes)),
             )
-        if (sizes := given.get("floe_shares")) is not None and (edges := self._config.ice.diameter_edges):
-            shares = blocks.take("floe_shares", sizes, self._shares_within(sizes))
-            broken = np.flatnonzero(self._field("breaking_wavelength") > 0)
-            rows = shares[broken].reshape(-1, shares.shape[-1])
-            surviving = np.repeat(diameter[broken].astype(float), len(rows) // max(broken.size, 1))
-            shares[broken] = broken_shares(rows, edges, surviving).reshape(shares[broken].shape)
+        if (sizes := given.get("floe_shares")) is not None:
+            shares, change = (
+                blocks.take("floe_shares", sizes, self._shares_within(sizes)),
+                self._field("broken_area_shares") - before,
+            )
+            cells = np.flatnonzero((change > 0).any(axis=1))
+            # Each category loses the same part of a class as the cell does, and gains in the same classes.
+            lost, gained = (
+                np.maximum(-change[cells], 0) / (before[cells] + 1e-30),
+                np.maximum(change[cells], 0),
+            )
+            lost, gained = (
+                each[:, None] if shares.ndim == 3 else each
+                for each in (lost, gained / gained.sum(axis=1, keepdims=True))
+            )
+            moved = shares[cells] * lost
+            shares[cells] += gained * moved.sum(axis=-1, keepdims=True) - moved
             blocks.put("floe_shares", sizes, shares)
 
     def step(self, given: Mapping[str, Array]) -> None:
@@ -182,6 +195,7 @@ class IceModel:
         with self._ranks.raise_on_all():
             self._set_inputs(given)
             seconds = positive("seconds", given.get("seconds", self._config.step))
+        sizes = self._field("area_shares" if self._config.ice.diameter_edges else "floe_diameter").copy()
         self.component.update_until(self.component.get_current_time() + seconds)
         self._checks_time, blocks = False, self._blocks
         for axis in "xy":
@@ -191,7 +205,7 @@ class IceModel:
         if "spectrum" in given:
             blocks.put("spectrum", given["spectrum"], np.nan_to_num(self._outgoing()))
         if self._config.physics.breakup:
-            self._break(given)
+            self._break(given, sizes)
         missing = blocks.cells[self._field("flags") & Flag.MISSING.value > 0]
         if missing.size and not self._has_warned:
             self._has_warned = True

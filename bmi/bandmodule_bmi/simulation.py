@@ -111,6 +111,7 @@ class Simulation:
             partition=partition,
             incoming=forcing if config.waves.incoming == "forcing" else None,
             kept_cells=kept_cells,
+            keeps_floes=bool(forcing and forcing.forcing.gives_ice),
         )
         for name, value in config.starts.items():
             self.model.fields[name][:] = value
@@ -138,9 +139,9 @@ class Simulation:
 
     @np.errstate(over="ignore")
     def _convert_broken(self, scale: float) -> None:
-        """Lower the host's diameters where the step has; floes that are whole keep theirs to the last bit."""
+        """Change the host's diameters where the step has; the others stay to the last bit."""
         host, core = self.buffers["floe_diameter"], self._fields["floe_diameter"]
-        np.divide(core, scale, out=host, where=core < host * scale)
+        np.divide(core, scale, out=host, where=np.abs(core - host * scale) > 1e-6 * core)
         np.copyto(self.buffers["broken_diameter"], host, where=self._fields["broken_diameter"] == core)
 
     @property

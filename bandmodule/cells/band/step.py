@@ -27,6 +27,7 @@ from bandmodule.cells.geometry import Gradient, size_along
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.moments import DENSITY, Buffer, Summary, frequency_spectra, moments_scratch, summarise
 from bandmodule.physics.band_kernels import BandKernels, blend, choose_cell, make_band_kernels, prepare_ladder
+from bandmodule.physics.breakup import Profile
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.medium import Medium
@@ -98,6 +99,28 @@ class Bands:
         free = np.isnan(width)
         width[free] = size_along(self._grid, on_grid[free], normal[free])
         return normal, width
+
+    def profile(self, batch: Batch, ice: Ice) -> Profile:
+        """The waves fall off through the broken part as the two-stream equations say of its pieces."""
+
+        def decay(cells: NDArray[np.int64], pieces: Array) -> Array:
+            some, part = batch.take(cells), ice.take(cells)
+            normal, width = self._geometry(some)
+            cosines = abs(np.cos(self._bins.angles[self._bins.positions] - normal[:, None]))
+            # Waves at a grazing angle soon die, so the path is that of the flux.
+            density, flux, onward = (
+                frequency_spectra(some.incoming, some.rows, self._summary.weights[DENSITY] * cosines**power)
+                for power in range(3)
+            )
+            path = width[:, None] * flux / (onward + TINY)
+            scattering, loss = self._medium.per_metre(
+                part.broken_to(pieces, self._medium.form.diameter_edges), density
+            )
+            diffuse, turned = scattering / (scattering + loss + TINY), 2 / np.pi * scattering * width[:, None]
+            absorbed = loss * ((1 - diffuse) * path + diffuse * np.pi / 2 * width[:, None])
+            return np.maximum(np.sqrt(absorbed * (absorbed + 2 * turned)), np.log1p(turned))
+
+        return Profile(decay, of_mean=False)
 
     def step(self, batch: Batch, ice: Ice, seconds: float) -> Exchange:
         """Pass the waves of a batch through its ``ice``. The result is steady, whatever the ``seconds``."""

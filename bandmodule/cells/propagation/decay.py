@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.cells.geometry import Vectors
+from bandmodule.cells.moments import DENSITY, EAST, NORTH
 from bandmodule.cells.propagation.coefficients import LocalCoefficients, wind_for, wind_place
 from bandmodule.cells.propagation.faces import Faces
 from bandmodule.cells.propagation.group import FrequencyGroup, direction_sums
+from bandmodule.cells.propagation.metric import Metric
 from bandmodule.cells.propagation.patch import Patch
 from bandmodule.physics.rates import loss_rate
 from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation
@@ -31,6 +33,7 @@ from bandmodule.runtime.lanes import (
     zero,
     zero_lanes,
 )
+from bandmodule.runtime.partition import Cells
 
 _USUAL_PATH = 1.15  # of a sea spread by about 30° that meets an edge head on
 _NARROW = 0.3  # a cell with α times its width under this takes the usual path, and from twice this its own
@@ -126,3 +129,40 @@ def find_paths(
     _find_paths(faces, coefficients, wide, headings, waves, energy, zero_lanes(len(waves), 3), paths)
     patch.fill_halo(paths)
     return paths
+
+
+def decay_across(
+    metric: Metric,
+    cells: Cells,
+    height: Array,
+    moments: Array,
+    rates: tuple[Array, Array, Array],
+    windy: bool,
+) -> Array:
+    """τ [cell, frequency]: G times the depth of these cells along n, at the end of a step.
+
+    ``height`` covers the grid. The ``moments`` are the cells'. So are the ``rates`` (1/m): σ of their ice as
+    it is, σ of their broken pieces, and α. The flux is E times the mean cosine to n, so G is α over that
+    cosine. Without α the energy diffuses, down a gradient of 2σ times it.
+    """
+    normals, beyond = metric.normals[cells], metric.neighbours.beyond[cells]
+    beside = np.where(beyond >= 0, np.nan_to_num(height[beyond]), 0.0) / (height[cells, None] + 1e-30)
+    fall = np.where(beside > 0, 2 * np.log(beside + TINY), 0.0)
+    mean = (moments[:, EAST] + 1j * moments[:, NORTH]) * np.exp(-1j * metric.rotation[cells, None])
+    downhill = -(fall * normals).sum(axis=1)
+    downhill = np.exp(1j * np.angle(np.where(downhill == 0, mean.sum(axis=1), downhill)))[:, None]
+    widths = np.take_along_axis(metric.widths[cells], metric.axis_of(np.indices(normals.shape)[1]), axis=1)
+    depth = (abs((normals * downhill.conj()).real) * widths / (abs(normals) + TINY)).max(
+        axis=1, keepdims=True
+    )
+    # The broken part lies in front, and its waves are as diffuse as its own pieces make them.
+    mixed, scattering, loss = rates
+    cosine = np.maximum((mean * downhill.conj()).real / (moments[:, DENSITY] + TINY), 0)
+    cosine = np.minimum(
+        cosine * np.sqrt((loss + 2 * mixed + TINY) / (loss + 2 * scattering + TINY)),
+        np.maximum(cosine, 1 / _USUAL_PATH),
+    )
+    least = np.maximum(_GRAZING * np.sqrt(loss / (loss + scattering + TINY)), 1e-3)
+    decay = depth * np.maximum(loss / np.maximum(cosine, least), 2 * scattering * cosine)
+    # Waves that the wind keeps up are no higher at the cell's front than they are in front of it.
+    return np.minimum(decay, 4 * np.expm1(fall.max(axis=1, keepdims=True).clip(0, 50))) if windy else decay

@@ -24,7 +24,7 @@ from bandmodule.cells.bins import Bins
 from bandmodule.cells.buffers import carried_bytes
 from bandmodule.cells.directions import make_directions
 from bandmodule.cells.grid import Grid, refuse_degrees
-from bandmodule.cells.moments import Summary
+from bandmodule.cells.moments import DENSITY, Summary
 from bandmodule.cells.propagation.bathymetry import Bathymetry, CourantNumbers
 from bandmodule.cells.propagation.boundary import Boundary
 from bandmodule.cells.propagation.coefficients import (
@@ -35,7 +35,7 @@ from bandmodule.cells.propagation.coefficients import (
     TALLY,
     LocalCoefficients,
 )
-from bandmodule.cells.propagation.decay import ALL_USUAL, find_paths
+from bandmodule.cells.propagation.decay import ALL_USUAL, decay_across, find_paths
 from bandmodule.cells.propagation.directions import make_direction_vectors
 from bandmodule.cells.propagation.explicit.scheme import Explicit
 from bandmodule.cells.propagation.faces import ABSORBING, CARRYING, UNKNOWN
@@ -50,6 +50,7 @@ from bandmodule.cells.propagation.surf import SHALLOW, Surf
 from bandmodule.cells.spectra import Spectra
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.fields import BUDGET
+from bandmodule.physics.breakup import Profile
 from bandmodule.physics.choices import PropagationChoices
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
@@ -410,7 +411,7 @@ class Propagation:
             if part:
                 self._follow(arrivals, courants, frozen[:0], seeded, False)
             self._carry_all(arrivals, ice, courants, tally)
-        gathered = self._gather()
+        self._gathered = gathered = self._gather()
         self._results.finish(gathered, self._carrying)
 
         entered, left, dissipated, blown, broken, _, _, stored = tally[
@@ -429,6 +430,27 @@ class Propagation:
         area = metric.area[on_grid]
         dissipation = np.maximum(tally[cells, DISSIPATED], 0) / (area * seconds)
         return Exchange(momentum / (area * seconds), dissipation, gathered.density(cells), np.sqrt(area))
+
+    def profile(self, cells: Cells, ice: Ice) -> Profile:
+        """Of the waves in these of the host's cells, once every cell has its height. All ranks call it."""
+        domain, moments = self._domain, self._gathered.moments
+        height = domain.partition.on_whole_grid(self._fields["significant_height"], 0.0)
+        places = self._gathered.place[cells]
+        del self._gathered
+
+        def decay(some: Cells, pieces: Array) -> Array:
+            own, part = moments[places[some]], ice.take(some)
+            rates = (
+                self._medium.per_metre(part, own[:, DENSITY])[0],
+                *self._medium.per_metre(
+                    part.broken_to(pieces, self._medium.form.diameter_edges), own[:, DENSITY]
+                ),
+            )
+            return decay_across(
+                domain.metric, domain.partition.cells[cells[some]], height, own, rates, self._medium.form.wind
+            )
+
+        return Profile(decay, of_mean=True)
 
     def state(self) -> dict[str, NDArray[Any]]:
         """All that ``restore`` needs, for the host's cells on this rank.

@@ -73,6 +73,9 @@ class IceOptions(Keys):
         False, "Give the hole that satellites leave at the North Pole the mean ice round it."
     )
     outside_is_water: bool = key(False, "Sea beyond the grid of the ice is open water, and not missing.")
+    interpolate_means: bool = key(
+        False, "Interpolate between the middles of means, such as monthly ones, in place of holding each."
+    )
     use_masks: bool = True  # false if the user names the files' land mask, which is then read elsewhere
 
 

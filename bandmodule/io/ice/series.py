@@ -216,12 +216,15 @@ def read_ice_files(
         notes.append("time: a climatology, so each date takes the ice of its time of year")
     if options.concentration is not None and options.thickness_is == "floe" and "concentration" in sources:
         sources["concentration"] = []  # nothing needs its values, so a flaw in them is no obstacle
+    timeline = (
+        found.timeline.between_middles() if found.timeline and options.interpolate_means else found.timeline
+    )
     mean_size = details.classes or str(options.floe_diameter_is).startswith("mean")
     series = IceSeries(
         layout,
         options,
         sources,
-        None if held else found.timeline,
+        None if held else timeline,
         summary_of(found, options),
         tuple(notes),
         held or ((0, 1.0),),
