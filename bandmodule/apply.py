@@ -133,13 +133,20 @@ def apply_band(
     those of `open_spectra`. ``report`` is given each line that tells the user what was read and written.
     """
     check_writable(output, (spectra_file, table, ice_options.ice_grid, *ice_files))
-    options, chosen = {"table": open_table(table), "edges": None, **physics}, options_of_keywords(physics)
+    series = read_ice_files(ice_files, ice_options, table) if ice_files else None
+    has_sizes = "floe_diameter" in band or (series and series.has_sizes)
+    chosen = options_of_keywords({**physics, "floe_diameter": has_sizes or None})
+    options = {
+        "table": open_table(table),
+        "edges": None,
+        **physics,
+        "size_from_cover": chosen.physics.size_from_cover,
+    }
     unbroken = chosen.physics.unbroken_diameter
     with open_spectra(spectra_file, **spectra_options) as spectra, each_warning_once():
         report(f"spectra: {spectra.detected}")
         ice: _Ice
-        if ice_files:
-            series = read_ice_files(ice_files, ice_options, table)
+        if series:
             ice = ice_at_sites(series, spectra.efth, band.get("width"), band.get("normal"), unbroken).fields
             options["edges"] = series.diameter_edges
             report(f"ice: {series.detected}")

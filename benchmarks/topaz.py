@@ -26,7 +26,7 @@ from bandmodule.cells.model import Model
 from bandmodule.cli.demo import find_mpiexec
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.series import read_ice_files
-from bandmodule.physics.choices import choose_options
+from bandmodule.physics.choices import options_of_keywords
 from bandmodule.runtime.partition import Partition, Ranks
 from bandmodule.runtime.ranks import world_of_ranks
 from benchmarks.case import DIRECTIONS, FREQUENCIES
@@ -43,7 +43,7 @@ SKIPPED = "skipped: set BANDMODULE_TEST_DATA to the folder of public data files"
 def storm(grid: Grid, partition: Partition, scheme: str, bins: Bins = BINS) -> Model:
     """A model without ice."""
     warnings.simplefilter("ignore", bm.BandmoduleWarning)
-    options = choose_options("forecast", {"scheme": scheme, "breakup": True})
+    options = options_of_keywords({"preset": "forecast", "scheme": scheme, "breakup": True})
     forms = {"waves": WaveForm("parameters", "none"), "propagation": options.propagation}
     model = Model(
         "propagate", bm.open_table(), grid, bins, options.physics, threads=1, partition=partition, **forms

@@ -18,7 +18,8 @@ ICE = "efth concentration thickness floe_diameter *"
 OPTIONS = "table convention per_cell_area dissipation"
 BREAKUP = "breakup brine_fraction"
 MORE = "floe_sizes floe_diameter_is depth preset scattering surge dissipation_factor broken_ice_factor"
-ON_CELLS = f"{OPTIONS} {BREAKUP} {MORE} breakup_criterion stress_limit unbroken_diameter"
+ON_CELLS = f"{OPTIONS} {BREAKUP} {MORE} breakup_criterion stress_limit unbroken_diameter size_from_cover"
+STRENGTH = "smallest_fragment flexural_strength youngs_modulus"
 MATERIAL = "youngs_modulus poisson_ratio ice_density water_density"
 
 # The parameters of each; those after * are given by keyword.
@@ -36,10 +37,12 @@ CALLS = {
     "packed_band": "seed * width length concentration thickness floe_diameter area_shares",
     "open_table": "path",
     "run": "config output * resume",
-    "transform": f"{ICE} width normal {ON_CELLS}",
-    "evolve": f"{ICE} duration {ON_CELLS}",
-    "propagate": f"{ICE} duration land {ON_CELLS} open_water open_concentration scheme smooth_rays wind",
-    "transect": f"{ICE} width bearing {OPTIONS} {MORE} wind",
+    "transform": f"{ICE} width normal {ON_CELLS} partial_breakup {STRENGTH}",
+    "evolve": f"{ICE} duration {ON_CELLS} {STRENGTH}",
+    "propagate": f"{ICE} duration land {ON_CELLS} partial_breakup {STRENGTH} healing_time"
+    " open_water open_concentration scheme smooth_rays wind",
+    "transect": f"{ICE} width bearing {OPTIONS} {MORE} wind {BREAKUP} breakup_criterion"
+    f" unbroken_diameter size_from_cover partial_breakup {STRENGTH}",
 }
 NOT_CALLED = {"__version__", "BandmoduleWarning", "InputError", "EnsembleAverage", "Table"}
 SOLUTION = {
@@ -107,7 +110,7 @@ def test_the_variables_of_the_results():
         "flags",
         "peak_period",
     }
-    more = {"stress_east", "stress_north", "dissipation", "breaking_wavelength"}
+    more = {"stress_east", "stress_north", "dissipation", "breaking_wavelength", "broken_fraction"}
     ice = {"stress_x", "stress_y", "significant_strain", "broken_diameter", *more}
     budget = {"energy_in", "energy_out", "energy_dissipated", "energy_stored", "energy_from_wind"}
     given = swell(), xr.DataArray(0.5, [("y", [0.0, 500.0]), ("x", [0.0, 500.0])]), 1.0

@@ -25,7 +25,7 @@ _HEALED = 1e-3  # a smaller broken fraction is none
 def _merged(fraction: Array, piece: Array, broken: Array, diameter: Array) -> tuple[Array, Array]:
     """The broken fraction and the pieces' size, once waves have ``broken`` a share to this ``diameter``."""
     smaller = np.minimum(piece, diameter)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         mixed = smaller + (diameter - smaller) * np.maximum(1 - fraction / broken, 0)
     return np.maximum(fraction, broken), np.where(broken > fraction / 2, mixed, piece)
 

@@ -79,6 +79,15 @@ class Forcing:
         return {key: each for key, each in found.items() if isinstance(each, FileSeries)}
 
     @property
+    def gives_sizes(self) -> bool:
+        """Whether anything says how large the floes are."""
+        return (
+            "floe_diameter" in self.keys
+            or "floe_sizes" in self.keys
+            or bool(self.ice and self.ice.series.has_sizes)
+        )
+
+    @property
     def where(self) -> str | None:
         """Where the user lets the waves in."""
         keys = self.keys

@@ -132,6 +132,7 @@ def transform(
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
     unbroken_diameter: float | None = None,
+    size_from_cover: bool | None = None,
     partial_breakup: bool | None = None,
     smallest_fragment: float | str | None = None,
     flexural_strength: PerCell | None = None,
@@ -198,6 +199,9 @@ def transform(
         The greatest stress, in Pa per ice area. By default there is none.
     unbroken_diameter : float, optional
         In m; it stands in for ``floe_diameter``.
+    size_from_cover : bool, optional
+        Floes scatter as if no larger than is usual at their concentration. The preset has it so where no size
+        is given.
     partial_breakup : bool, optional
         Let a band break in part, as the preset does. ``broken_fraction`` is the share that breaks.
     smallest_fragment : float or "flexural", optional
@@ -243,6 +247,7 @@ def evolve(
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
     unbroken_diameter: float | None = None,
+    size_from_cover: bool | None = None,
     smallest_fragment: float | str | None = None,
     flexural_strength: PerCell | None = None,
     youngs_modulus: PerCell | None = None,
@@ -259,7 +264,7 @@ def evolve(
         As for :func:`transform`.
     breakup, brine_fraction, breakup_criterion, stress_limit, unbroken_diameter
         Likewise.
-    smallest_fragment, flexural_strength, youngs_modulus
+    smallest_fragment, flexural_strength, youngs_modulus, size_from_cover
         Likewise.
     Returns
     -------

@@ -122,6 +122,7 @@ def propagate(
     breakup_criterion: str | None = None,
     stress_limit: float | None = None,
     unbroken_diameter: float | None = None,
+    size_from_cover: bool | None = None,
     partial_breakup: bool | None = None,
     smallest_fragment: float | str | None = None,
     flexural_strength: PerCell | None = None,
@@ -169,7 +170,7 @@ def propagate(
         As for :func:`transform`.
     breakup, brine_fraction, breakup_criterion, stress_limit, unbroken_diameter
         Likewise.
-    partial_breakup, smallest_fragment, flexural_strength, youngs_modulus
+    partial_breakup, smallest_fragment, flexural_strength, youngs_modulus, size_from_cover
         Likewise.
     Returns
     -------

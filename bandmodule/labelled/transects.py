@@ -66,6 +66,7 @@ def transect(
     brine_fraction: float = Physics.brine_fraction,
     breakup_criterion: str | None = None,
     unbroken_diameter: float | None = None,
+    size_from_cover: bool | None = None,
     partial_breakup: bool | None = None,
     smallest_fragment: float | str | None = None,
     flexural_strength: Line | None = None,
@@ -94,7 +95,7 @@ def transect(
         As for :func:`transform`.
     breakup, brine_fraction, breakup_criterion, unbroken_diameter, partial_breakup, smallest_fragment
         Likewise. The waves are those over the floes that they have broken.
-    flexural_strength, youngs_modulus
+    flexural_strength, youngs_modulus, size_from_cover
         Likewise.
     Returns
     -------

@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,9 +34,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "smooth_rays": True,
     }
 }
-# What the preset adds for a host, whose ice must move under the stress, and for a run, whose ice nothing
-# heals.
-FOR_USER: dict[str, dict[str, Any]] = {"host": {"stress_limit": 2.0}, "run": {"healing_time": 25 * 86400.0}}
+# What the preset adds: for a host, whose ice must move under the stress; for a run, whose ice nothing else
+# heals; and where no floe size is given.
+FOR_USER: dict[str, dict[str, Any]] = {
+    "host": {"stress_limit": 2.0},
+    "run": {"healing_time": 25 * 86400.0},
+    "sizeless": {"size_from_cover": True},
+}
 _FACTORS = FIELD["dissipation_factor"].valid
 
 
@@ -80,6 +85,9 @@ class Physics(Keys):
     stress_limit: Any = key(math.inf, 'The greatest stress, in Pa per ice area, or "none".', check=_or_none)
     unbroken_diameter: float = key(
         DEFAULT_DIAMETER, "The diameter (m) of the largest floes, where no size is given.", between=(1, 1e6)
+    )
+    size_from_cover: bool = key(
+        False, "Floes scatter as if no larger than is usual at their concentration.", valued_flag=True
     )
     partial_breakup: bool = key(
         False, "Let a cell break in part, as far as the waves in it are strong enough.", valued_flag=True
@@ -182,11 +190,12 @@ class Options:
 
 
 def choose_options(
-    preset: str | None, physics: Section, propagation: Section, user: str = "", **defaults: Any
+    preset: str | None, physics: Section, propagation: Section, *users: str, **defaults: Any
 ) -> Options:
     """Keys that the sections lack take these ``defaults``, or else the preset's values, or else their own."""
     preset = None if preset is None else choose("preset", preset, PRESETS)
-    values = (PRESETS[preset] | FOR_USER.get(user, {}) if preset else {}) | defaults
+    users = tuple(user for user in users if user != "sizeless" or "unbroken_diameter" not in physics)
+    values = ChainMap(defaults, *([PRESETS[preset], *map(FOR_USER.__getitem__, users)] if preset else []))
 
     def read(table: Any, section: Section) -> Any:
         if "preset" in section:
@@ -196,10 +205,11 @@ def choose_options(
     return Options(preset, read(Physics, physics), read(PropagationChoices, propagation))
 
 
-def options_of_keywords(given: Mapping[str, Any], **defaults: Any) -> Options:
+def options_of_keywords(given: Mapping[str, Any]) -> Options:
     """From a function's arguments by name, of which those that are None are unset."""
     physics, propagation = (
         Section({name: given[name] for name in keys_of(table) if given.get(name) is not None})
         for table in (Physics, PropagationChoices)
     )
-    return choose_options(given.get("preset"), physics, propagation, **defaults)
+    sizeless = all(given.get(name) is None for name in ("floe_diameter", "floe_sizes"))
+    return choose_options(given.get("preset"), physics, propagation, *["sizeless"] * sizeless)

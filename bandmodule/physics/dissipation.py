@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandmodule.errors import InputError
+from bandmodule.errors import InputError, suggestion
 from bandmodule.fields import FIELD, ON_REQUEST
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.laws import Law
@@ -39,6 +39,8 @@ class Dissipation:
 
     def __init__(self, law: Law, frequencies: Array, widths: Array) -> None:
         self._law, self._parameters = law, tuple(signature(law).parameters)
+        for name in set(self._parameters) - {*OF_ICE, *OF_WAVES}:
+            raise InputError(f"a law cannot depend on {name!r}. {suggestion(name, OF_ICE + OF_WAVES)}")
         self.depends_on_waves = any(name in OF_WAVES for name in self._parameters)
         # The last frequency is repeated to fill the last group of four, in bins of no width.
         self._count, self._spare = frequencies.size, (0, -frequencies.size % WIDTH)

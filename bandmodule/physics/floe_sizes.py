@@ -80,6 +80,15 @@ def largest_of_mean(table: Table, mean: ArrayLike) -> Array:
     return _convert(mean, log_means, _LOG_DIAMETERS[first])
 
 
+def usual_diameter(table: Table, concentration: Array) -> Array:
+    """The largest diameter (m) in ice whose mean floe is that of Lüpkes and others (2012, equation 26).
+
+    The constants are those of CICE's form drag: 8 m in open water, 300 m in a full cover, and a power of ½.
+    """
+    pole = 1 / (1 - (8 / 300) ** 2)
+    return largest_of_mean(table, 8 * np.sqrt(pole / (pole - concentration)))
+
+
 def broken_shares(
     shares: Array, edges: ArrayLike, largest: Array, smallest: Array, fraction: Array, whole: Array | None
 ) -> Array:

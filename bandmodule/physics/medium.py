@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.dissipation import Dissipation, Waves
+from bandmodule.physics.floe_sizes import usual_diameter
 from bandmodule.physics.ice import Ice, IceForm, acting_cover
 from bandmodule.physics.mixed_ice import MixedScattering, needs_mixing
 from bandmodule.physics.rates import LOG_RATE, MEAN_COSINE, Rates
@@ -142,6 +143,13 @@ class Medium:
     def _rates_of_one_size(
         self, ice: Ice, waves: Callable[[Array], Waves] | None = None, width: Array | None = None
     ) -> Rates:
+        speeds, share = self.dispersion.at(ice.depth), self._loss_share(ice)
+        full_loss = self.dissipation.full_loss(ice, speeds, share, waves)
+        if self.physics.size_from_cover:
+            ice = replace(
+                ice,
+                floe_diameter=np.minimum(ice.floe_diameter, usual_diameter(self.table, ice.concentration)),
+            )
         crowded = crowded_cover(ice, width)
         coordinates, log_factors = (
             self.scattering.locate(ice, crowded),
@@ -151,14 +159,13 @@ class Medium:
             log_factors = self._mixed.log_factors(ice, crowded, self._threads)
         if not self.physics.scattering:
             coordinates.log_cover[:] = np.log(TINY)
-        speeds, share = self.dispersion.at(ice.depth), self._loss_share(ice)
         return Rates(
             coordinates=coordinates,
             logarithms=self.scattering.logarithms,
             detail=self.scattering.detail.values,
             log_factors=log_factors,
             has_grazing_limit=self.table.format_version > 1,
-            full_loss=self.dissipation.full_loss(ice, speeds, share, waves),
+            full_loss=full_loss,
             loss_share=share,
             wavenumber=speeds.wavenumber,
             group_speed=speeds.group_speed,

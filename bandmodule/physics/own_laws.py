@@ -125,8 +125,6 @@ def _checked_function(function: Law) -> Law:
         for each in parameters
         if each.kind != each.VAR_KEYWORD and (each.name in known or each.default is each.empty)
     ]
-    for each in (each for each in asked if each.name not in known):
-        raise InputError(f"a law cannot depend on {each.name!r}. {suggestion(each.name, known)}")
 
     def law(**given: Array) -> Array:
         try:

@@ -218,11 +218,12 @@ def parse_config(
     bins, defaults = _bins(top.section("spectrum"), forcing), {}
     if forcing:
         defaults = {"open_water": "carried"} | ({"open_concentration": 0} if forcing.where == "edges" else {})
+    users = ["run", *["sizeless"] * (not forcing.gives_sizes)] if forcing and forcing.gives_ice else ["host"]
     options = choose_options(
         keys.preset,
         top.section("physics"),
         top.section("propagation"),
-        "run" if forcing and forcing.gives_ice else "host",
+        *users,
         **defaults,
     )
     ice = IceForm.of(

@@ -8,7 +8,6 @@ import bandmodule as bm
 from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cells.model import Model
-from bandmodule.physics.breakup import breaking_strain, effective_modulus
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import IceForm
 
@@ -57,8 +56,8 @@ def twin(frequencies, variances, h, depth):
 
 
 def test_strength_is_that_of_williams_and_others():
-    assert effective_modulus(0.1) == pytest.approx(5.49e9)
-    assert breaking_strain(0.1) == pytest.approx(4.99e-5, rel=1e-3)
+    assert Physics().modulus == pytest.approx(5.49e9)
+    assert Physics().strength / Physics().modulus == pytest.approx(4.99e-5, rel=1e-3)
 
 
 @given(st.floats(0.01, 8.0), st.sampled_from([12.0, 200.0, 4000.0]), st.integers(0, 99))
@@ -76,7 +75,7 @@ def test_thin_ice_follows_the_surface():
 
 def test_ice_breaks_when_a_regular_waves_crest_reaches_the_breaking_strain():
     crest = strain_and_size([0.1], [0.5], 1.0)[0] / np.sqrt(2)  # of a wave 1 m in amplitude
-    threshold = 0.5 * (breaking_strain(0.1) / crest) ** 2
+    threshold = 0.5 * (Physics().strength / Physics().modulus / crest) ** 2
     assert strain_and_size([0.1], [0.99 * threshold], 1.0)[1] == np.inf
     half_wavelength = np.pi / plate_wave(0.2 * np.pi, 1.0, 200.0)[0]
     assert strain_and_size([0.1], [1.01 * threshold], 1.0)[1] == pytest.approx(half_wavelength)

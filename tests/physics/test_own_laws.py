@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import bandmodule as bm
 from tests.bmi.case import initialized, load, stepped
 from tests.physics.losses import ACCURACY, FREQUENCIES, MODES, band, beam
+from tests.physics.test_presets import FUNCTIONS
 
 STEPS = {"frequencies": [0.1, 0.15, 99.0], "rates": [1e-5, 4e-5, 3e-4]}
 POWER = {"coefficient": 5.8, "thickness_power": 1.25, "frequency_power": 4.5}
@@ -75,3 +77,52 @@ def test_a_configuration_takes_a_table(tmp_path):
 def test_a_faulty_law_is_refused_with_its_cause(law, message):
     with pytest.raises(bm.InputError, match=message):
         band(beam(), 1.0, 1.0, dissipation=law)
+
+
+def rogers(frequency, thickness, power=4.5):
+    return 5.8 * frequency**power * thickness**1.25
+
+
+def test_a_function_is_a_law_in_every_mode_and_in_a_run(tmp_path):
+    for function in FUNCTIONS.values():
+        xr.testing.assert_allclose(function(dissipation=rogers), function(dissipation="rogers2021"))
+    heights = []
+    for law in (rogers, "rogers2021"):
+        sections = {
+            "time": {"end": 600},
+            "grid": {"shape": [1, 3], "spacing": [1e3, 1e3]},
+            "physics": {"dissipation": law},
+        }
+        forcing = {"concentration": 0.6, "thickness": 1, "sea": {"height": 1, "period": 8, "direction": 270}}
+        out = xr.load_dataset(
+            bm.run(
+                {"mode": "propagate", "preset": "forecast", "forcing": forcing, **sections},
+                tmp_path / "out.nc",
+            )
+        )
+        heights.append(out.significant_height)
+        assert ("the function rogers" in out.attrs["configuration"]) == callable(law)
+    xr.testing.assert_allclose(*heights)
+
+
+@pytest.mark.parametrize(
+    ("law", "cause"),
+    [
+        (lambda frequency: 0.1 - frequency, "from zero up, not -.* at frequency = 0.1"),
+        (lambda thickness: np.log(-thickness), "finite rate"),
+        (lambda frequency: None, "must return real numbers"),
+        (lambda frequency: 1j * frequency, "must return real numbers"),
+        (lambda frequency: np.ones(997), "broadcast to the shape"),
+        (lambda frequency: 1e-5 if frequency > 0.1 else 0, "failed on arrays"),
+        (lambda freq: freq, "cannot depend on 'freq'"),
+        (lambda *given: 0.0, "must name what the law"),
+    ],
+)
+def test_a_bad_function_is_refused(law, cause):
+    with pytest.raises(bm.InputError, match=cause):
+        FUNCTIONS["evolve"](dissipation=law)
+
+
+def test_a_law_need_not_be_defined_where_it_is_calm():
+    out = FUNCTIONS["propagate"](dissipation=lambda mean_period: 1e-3 / mean_period)
+    assert np.isfinite(out.significant_height).all() and out.energy_dissipated > 0

@@ -3,6 +3,7 @@
 import json
 import re
 import warnings
+from collections import ChainMap
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 
 import bandmodule as bm
 from bandmodule.cli.main import main
-from bandmodule.physics.choices import PRESETS
+from bandmodule.physics.choices import FOR_USER, PRESETS
 from tests.bmi.case import assert_same, initialized, load, stepped, write_config
 from tests.labelled.seas import BAND, swell
 
@@ -51,7 +52,7 @@ def run(folder, **changes):
 def test_the_manual_lists_the_presets_values():
     page = (Path(__file__).parents[2] / "docs" / "reference" / "preset.md").read_text("utf-8")
     rows = re.findall(r"(?m)^\| `\w+\.(\w+)` \| `(.+?)` \|", page)
-    assert {key: json.loads(value) for key, value in rows} == FORECAST
+    assert {key: json.loads(value) for key, value in rows} == FORECAST | dict(ChainMap(*FOR_USER.values()))
 
 
 @pytest.mark.parametrize("mode", ["band", "source", "propagate"])
@@ -61,7 +62,9 @@ def test_the_preset_is_its_values_written_out(tmp_path, mode):
 
     preset = outputs(preset="forecast", physics={"breakup": True})
     propagation = {"open_water": "carried", "scheme": "automatic", "smooth_rays": True}
-    assert_same(preset, outputs(physics=PHYSICS | {"breakup": True}, propagation=propagation))
+    assert_same(
+        preset, outputs(physics=PHYSICS | FOR_USER["host"] | {"breakup": True}, propagation=propagation)
+    )
     paper = outputs(physics={"dissipation": "none"})
     assert preset["significant_height"].sum() < 0.999 * paper["significant_height"].sum()
 
@@ -70,7 +73,9 @@ def test_the_preset_is_its_values_written_out(tmp_path, mode):
 def test_keys_that_are_set_win_even_at_their_defaults(name):
     defaults = {"dissipation": "none", "surge": False}
     if name != "transect":
-        defaults |= {"breakup": True, "breakup_criterion": "williams2013", "stress_limit": np.inf}
+        defaults |= {"breakup": True, "breakup_criterion": "williams2013", "partial_breakup": False}
+        defaults |= {"smallest_fragment": 20}
+        defaults.pop("partial_breakup" if name == "evolve" else "", None)
     if name == "propagate":
         defaults |= {"open_water": "imposed", "scheme": "explicit", "smooth_rays": False}
     xr.testing.assert_equal(FUNCTIONS[name](preset="forecast", **defaults), FUNCTIONS[name](**defaults))
@@ -110,9 +115,11 @@ def test_apply_takes_the_preset_and_records_it(tmp_path):
     assert out.attrs["dissipation"] == FORECAST["dissipation"]
 
 
-def test_the_presets_stress_limit_is_per_ice_area():
-    out = bm.transform(30 * swell(), **BAND, preset="forecast")
-    assert np.hypot(out.stress_x, out.stress_y) == pytest.approx(0.6 * 2.0)
+def test_a_stress_limit_is_per_ice_area_and_the_preset_has_none_but_for_hosts():
+    free, limited = (
+        bm.transform(30 * swell(), **BAND, preset="forecast", stress_limit=limit) for limit in (None, 2.0)
+    )
+    assert np.hypot(limited.stress_x, limited.stress_y) == pytest.approx(0.6 * 2.0) and free.stress_x > 50
 
 
 @pytest.mark.parametrize("diameter", [-5.0, 0.0, 1e30])

@@ -70,6 +70,11 @@ class IceSeries:
         return self.details.classes and self.details.classes.edges
 
     @property
+    def has_sizes(self) -> bool:
+        """Whether the files or the options give floe sizes."""
+        return bool(self.options.floe_diameter or self.sources.get("floe_diameter") or self.diameter_edges)
+
+    @property
     def changes(self) -> bool:
         """Whether the ice depends on the time."""
         return self.timeline is not None and self.timeline.times.size > 1
