@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from bandmodule.errors import BandmoduleWarning as BandmoduleWarning
     from bandmodule.errors import InputError as InputError
     from bandmodule.forecast.driver import run as run
+    from bandmodule.forecast.scores import compare as compare
+    from bandmodule.io.waves.spectra.reading import read_spectra as read_spectra
     from bandmodule.labelled.cellwise import evolve as evolve
     from bandmodule.labelled.cellwise import transform as transform
     from bandmodule.labelled.ice import FloeSizes as FloeSizes
@@ -42,6 +44,8 @@ _MODULE_OF = {
     "BandmoduleWarning": "errors",
     "InputError": "errors",
     "run": "forecast.driver",
+    "compare": "forecast.scores",
+    "read_spectra": "io.waves.spectra.reading",
     "evolve": "labelled.cellwise",
     "transform": "labelled.cellwise",
     "FloeSizes": "labelled.ice",

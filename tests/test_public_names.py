@@ -36,6 +36,8 @@ CALLS = {
     "mizex_grid": "seed * number_shares",
     "packed_band": "seed * width length concentration thickness floe_diameter area_shares",
     "open_table": "path",
+    "compare": "forecast buoys * noise",
+    "read_spectra": "path * format convention units variable site direction spread",
     "run": "config output * resume",
     "transform": f"{ICE} width normal {ON_CELLS} partial_breakup {STRENGTH}",
     "evolve": f"{ICE} duration {ON_CELLS} {STRENGTH}",

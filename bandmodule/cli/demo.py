@@ -153,6 +153,6 @@ def execute(arguments: argparse.Namespace) -> int:
     run_and_report(folder / "demo_run.toml", output)
     print(f"\n3. The waves at the end, along the middle of the grid\n{_summary(output)}")
     print("Waves that turn back pile up near the edge, and the long ones reach furthest into the ice.")
-    draw(output, picture)
+    draw(output, picture, fields=True)
     print(f"\nThe fields are in {output}, and their picture in {picture}")
     return 0

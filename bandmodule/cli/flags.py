@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bandmodule.io.ice.options import FILE_OPTIONS, IceOptions
-from bandmodule.keys import Keys, keys_of
+from bandmodule.keys import Keys, Numbers, keys_of
 from bandmodule.physics.choices import Physics
 from bandmodule.runtime.files import matching_files
 from bandmodule.settings import Section
@@ -49,17 +49,12 @@ def add_flags(
     for name in names or keys_of(table):
         key, kinds, default = keys_of(table)[name]
         about = key.about + f" One of: {', '.join(key.choices)}." * bool(key.choices)
-        about += f" Default: {default}." * (default is not None and kinds != (bool,))
+        about += f" Default: {default}." * (default not in (None, ...) and kinds != (bool,))
         flag = _flag(prefix + name)
         options: dict[str, Any] = {"dest": prefix + name, "help": about.replace("%", "%%")}
         if kinds != (bool,):
-            kind: Any = (
-                _value
-                if kinds == (Any,) and table is Physics
-                else kinds[0]
-                if kinds[0] in (int, float, Path)
-                else str
-            )
+            kind: Any = {int: int, float: float, Numbers: float, Path: Path}.get(kinds[0], str)
+            kind = _value if table is Physics and kinds == (Any,) else kind
             group.add_argument(
                 flag, type=kind, metavar={float: "X", int: "N", Path: "FILE"}.get(kind, "TEXT"), **options
             )

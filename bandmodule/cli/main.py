@@ -28,7 +28,8 @@ COMMANDS = {
     "apply": "pass a file of spectra through a band of ice",
     "init": "write a first configuration for run, from your files of ice and waves",
     "run": "step the BMI component through forcing files",
-    "plot": "draw a table, or the output of apply or run",
+    "compare": "score a forecast against buoys",
+    "plot": "draw a table, or the output of apply, run or compare",
     "serve": "offer the BMI component over gRPC",
     "compile": "compile the stepping loops ahead of their first use",
 }

@@ -179,6 +179,22 @@ class Forcing:
                 if warn:
                     timeline.warn_if_far(dates, key)
             elif (date := next((date for date in dates if not timeline.weights(date)), None)) is not None:
+                if timeline.starts[0] < date < timeline.ends[-1]:
+                    after = np.searchsorted(timeline.starts, date)
+                    first, last = (
+                        date_text(each, self.clock.calendar)
+                        for each in (timeline.ends[after - 1], timeline.starts[after])
+                    )
+                    site = (
+                        f" of {self.keys.given.values['spectra_site']!r}"
+                        if key == "spectra" and "spectra_site" in self.keys
+                        else ""
+                    )
+                    raise InputError(
+                        f"the record{site} in forcing.{key} has a gap from {first} to {last}, which is too "
+                        "long to interpolate across; fill it, or end the run before it and start another "
+                        "after it"
+                    )
                 raise InputError(
                     f"forcing.{key} covers {timeline.describe()}, with no record near "
                     f"{date_text(date, self.clock.calendar)}; set forcing.start and time.end"
@@ -268,6 +284,7 @@ class ForcingOnGrid:
     def __init__(self, forcing: Forcing, target: Target, cells: Cells) -> None:
         keys, (mode, grid, by_shape, bins, options, form, table) = forcing.keys, target
         self.forcing, self.cells = forcing, cells
+        self.factors: Mapping[str, float] = {}  # on the height of the waves and on inputs, in an ensemble
         self.has_started = False  # the model holds the floes and the waves of an earlier step
         for its_mode, names in (
             ("band", ["width", "normal"]),
@@ -294,6 +311,8 @@ class ForcingOnGrid:
 
     def fill(self, cells: Cells, out: NDArray[np.floating]) -> None:
         self._now.fill(cells, out)
+        if "height" in self.factors:
+            out *= self.factors["height"] ** 2
 
     def warn_if_left_calm(self, model: Model, seconds: float) -> None:
         """After a step: warn, once, where the files have a sea that only the wind can have raised.
@@ -330,7 +349,7 @@ class ForcingOnGrid:
                 if model.breaker:
                     model.breaker.unbroken = self._floes.size
             for name, values in (ice | {name: at(date) for name, at in self._inputs.items()}).items():
-                fields[name][:] = values
+                fields[name][:] = values * self.factors[name] if name in self.factors else values
             self.has_started = True
             if evolve and not is_first:
                 fields["incoming"][:] = fields["outgoing"]

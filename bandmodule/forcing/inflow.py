@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bandmodule.cells.geometry import Floats, Vectors, offsets
@@ -118,19 +118,32 @@ class Ocean:
         return here, offsets(x[here], y[here], x[there], y[there], spherical)
 
     def distances(self, sources: Mask, through: Mask) -> Floats:
-        """The shortest way (m) from the ``sources`` to each cell, ``through`` some; infinite if none."""
-        open_sides = (sources | through)[self._here] & through[self._there]
-        here, there = self._here[open_sides], self._there[open_sides]
-        size = np.sqrt(self._area)
-        links = coo_array(
-            ((size[here] + size[there]) / 2, (here.astype(np.int32), there.astype(np.int32))),
-            shape=(size.size,) * 2,
+        """The shortest way (m) from the side of any of the ``sources`` to each cell, ``through`` some.
+
+        It is infinite where there is none. The way may cut straight across any three cells, so on a grid of
+        squares it is at most 3% too long.
+        """
+        grid, spherical, through = self._grid, self._grid.longitude is not None, through & ~sources
+        if not sources.any():
+            return np.full(grid.size, np.inf)
+        x, y = cell_places(grid, spherical)
+        inner, outer = (starts[self._here] & through[self._there] for starts in (through, sources))
+        beside = csr_array(
+            (np.ones(inner.sum(), bool), (self._here[inner], self._there[inner])), shape=(grid.size,) * 2
         )
-        return (
-            dijkstra(links, indices=np.flatnonzero(sources), min_only=True)
-            if sources.any()
-            else np.full(size.size, np.inf)
+        two = beside @ beside
+        start, end = (beside + two + two @ beside).nonzero()
+        shares = np.repeat([1.0, 0.5], [start.size, outer.sum()])
+        start, end = (
+            np.append(start, self._here[outer]).astype(np.int32),
+            np.append(end, self._there[outer]).astype(np.int32),
         )
+        ways = offsets(x[start], y[start], x[end], y[end], spherical)
+        if grid.periodic and not spherical:
+            period = grid.shape[1] * abs(grid.step_x[0])
+            ways -= period * np.round(ways.real / period)
+        links = csr_array((shares * abs(ways), (start, end)), shape=(grid.size,) * 2)
+        return np.asarray(dijkstra(links, indices=np.flatnonzero(sources), min_only=True))
 
     def joined_to(self, cells: Mask, others: Mask) -> Mask:
         """Those of ``cells`` from which a path within them leads to one of ``others``."""

@@ -14,7 +14,7 @@ from bandmodule.cells.buffers import WaveForm, model_bytes
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid, refuse_degrees
 from bandmodule.errors import InputError
-from bandmodule.fields import ON_REQUEST
+from bandmodule.fields import FIELD, ON_REQUEST, WIND
 from bandmodule.forcing.forcing import Forcing, ForcingOnGrid, open_forcing
 from bandmodule.forcing.ice import IceFiles, ice_on_grid, total_concentration
 from bandmodule.forecast.grid import REGION_KEYS, cut_region, with_named_land
@@ -92,8 +92,10 @@ def _component_config(keys: TopKeys, forcing: Forcing, spectra_are_written: bool
         waves=WaveForm() if forcing.keys.evolve else WaveForm("forcing", "directional" if kept else "none"),
         own_cells=0,  # they are counted once the grid has been divided
     )
-    if config.end == NO_END:
-        raise keys.time.error("end", "is missing, and the forcing has no last time to take it from")
+    if config.end == NO_END and not config.duration:
+        raise keys.time.error(
+            "end", "is missing, and the forcing has no last time to take it from; give it, or time.duration"
+        )
     files = [*forcing.paths, *filter(None, [keys.given.section("grid").path("file")])]
     grid = with_named_land(config.grid, forcing.keys, files, config.spacing is not None)
     if config.mode == "propagate" or (config.mode == "band" and "width" not in forcing.inputs):
@@ -163,7 +165,10 @@ def _timetable(
     top: Section, config: Config, forcing: Forcing, begin: float, intervals: Sequence[float]
 ) -> Timetable:
     """The timetable of a run whose clock starts at ``begin`` (s), for files with these intervals (s)."""
-    shortest = min(config.step, *intervals)
+    shortest, config = (
+        min(config.step, *intervals),
+        replace(config, end=begin + config.duration) if config.duration else config,
+    )
     slack = _ROUNDING * shortest
     if config.end <= begin + slack:
         spans = "".join(f"; forcing.{key} covers {line.describe()}" for key, line in forcing.changing.items())
@@ -231,21 +236,64 @@ class Forecast:
         """The steps and the files of the run, if its clock begins at ``begin`` (s)."""
         intervals = [output.interval for output in self.outputs]
         timetable = _timetable(self.top, self.config, self.forcing, begin, intervals)
-        dates = [self.forcing.clock.labels(times) for times in timetable.records]
+        records = zip(self.outputs, timetable.records, strict=True)
         return timetable, [
-            each.contents(own, self.attributes) for each, own in zip(self.outputs, dates, strict=True)
+            each.contents(self.forcing.clock, times, self.attributes) for each, times in records
         ]
 
 
-def prepare_forecast(top: Section, path: Path, stack: ExitStack, ranks: Ranks) -> Forecast:
+class Member(NamedTuple):
+    """One run of an ensemble. It writes to files of its own, and its factors are on what is not known."""
+
+    output: Path
+    restart_from: Path | None
+    restart_to: Path
+    dissipation: float
+    height: float
+    strength: float
+    is_control: bool
+
+
+def _as_member(config: Config, member: Member) -> Config:
+    physics = config.physics
+    factors = {
+        "dissipation_factor": min(
+            physics.dissipation_factor * member.dissipation, FIELD["dissipation_factor"].valid[1]
+        )
+    }
+    if not member.is_control:
+        physics = replace(physics, **factors, flexural_strength=physics.strength * member.strength)  # type: ignore[arg-type]
+    return replace(
+        config,
+        options=replace(config.options, physics=physics),
+        restart_from=member.restart_from,
+        restart_to=member.restart_to,
+    )
+
+
+def prepare_forecast(
+    top: Section, path: Path, stack: ExitStack, ranks: Ranks, member: Member | None = None
+) -> Forecast:
     """Check a configuration and open its forcing, which ``stack`` closes. The ranks exchange nothing."""
     keys, output = read_top(top), OutputKeys.of(top.section("output"))
     _refuse_keys_of_hosts(keys)
     forcing = open_forcing(top, stack)
-    config = _component_config(keys, forcing, output.spectra)
+    config = _component_config(keys, forcing, output.spectra and (member is None or member.is_control))
+    if member:
+        config, path = _as_member(config, member), member.output
+        stations = output.stations and replace(
+            output.stations, file=None, spectra=output.stations.spectra and member.is_control
+        )
+        output = replace(output, stations=stations, spectra=output.spectra and member.is_control)
     outputs = plan_outputs(output, config, path)
     _check_outputs(top, config, forcing, [each.path for each in outputs])
     on_grid = config.force(forcing, _own_cells(ranks, config, forcing))
+    if member and not member.is_control:
+        outputs = [each.only(["significant_height", "broken_fraction"]) for each in outputs]
+        # A wind sea's height goes about as the square of the wind.
+        on_grid.factors = {"height": member.height, "flexural_strength": member.strength} | dict.fromkeys(
+            WIND, member.height**0.5
+        )
     _check_memory(config, on_grid.cells.size, on_grid.waves.kept_bytes)
     claim = Claim([*(each.path for each in outputs), *filter(None, [config.restart_to])])
     return Forecast(top, config, forcing, on_grid, outputs, claim)

@@ -232,7 +232,10 @@ def _defaults() -> Tables:
         "forcing": {},
         "forcing.edge": {},
         "forcing.sea": {},
+        "forcing.wind": {},
+        "ensemble": {},
         "output": {"interval": Entry(10_800.0, "s between maps")},
+        "output.stations": {},
         "restart": {
             "# write": Entry("restart.nc", "with these two, --resume carries on a run that was cut off"),
             "# every": Entry(21_600.0, "s"),
@@ -388,12 +391,19 @@ def _add_times(tables: Tables, source: Path, stack: ExitStack) -> None:
 
 
 def first_configuration(
-    ice: Sequence[Path], settled: Mapping[str, Any], waves: Sequence[Path], wind: Sequence[Path], source: Path
+    source: Path,
+    settled: Mapping[str, Any],
+    chosen: Mapping[str, Mapping[str, Any]],
+    *,
+    ice: Sequence[Path],
+    waves: Sequence[Path],
+    wind: Sequence[Path],
+    tracks: Sequence[Path],
 ) -> str:
     """The text of a configuration that runs as it is. It warns of each value that it had to guess.
 
-    ``ice``, ``waves`` and ``wind`` are files or patterns; without any, the ice or the sea is idealised. The
-    user has ``settled`` some keys of [forcing]. The text will be saved at ``source``.
+    The text will be saved at ``source``. The user has ``settled`` some keys of [forcing], and ``chosen`` some
+    under other headings. The rest are files or patterns; without any, the ice or the sea is idealised.
     """
     tables, grid, direction = _defaults(), None, 270.0
     forcing, series = tables["forcing"], None
@@ -429,8 +439,13 @@ def first_configuration(
         forcing |= given | of_waves
         if wind:
             forcing["wind"] = Entry(_names(wind, source))
+        if tracks:
+            tables["output.stations"]["tracks"] = Entry(_names(tracks, source))
+        for heading, values in chosen.items():
+            for name, value in values.items():
+                tables[heading][name] = tables[heading].get(name, Entry(None))._replace(value=value)
         _add_times(tables, source, stack)
-        if not wind and tables[""]["mode"].value == "propagate":
+        if not (wind or tables["forcing.wind"]) and tables[""]["mode"].value == "propagate":
             _add_wind(tables, [waves, ice], source)
     _check(tables, source)
     for heading, keys in tables.items():

@@ -3,6 +3,7 @@
 On several ranks every one takes these steps, and the first writes the files.
 """
 
+import gc
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -18,12 +19,15 @@ import numpy as np
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import Flag
 from bandmodule.forecast import resuming
-from bandmodule.forecast.configuration import Forecast, Timetable, prepare_forecast
+from bandmodule.forecast.configuration import Forecast, Member, Timetable, prepare_forecast
+from bandmodule.forecast.ensemble import EnsembleKeys, Members
 from bandmodule.forecast.output import StepResults
+from bandmodule.forecast.products import Products
 from bandmodule.io.output.records import RecordFile
+from bandmodule.io.output.restart import restart_time
 from bandmodule.physics.own_laws import unlabelled
 from bandmodule.runtime.files import PathLike, as_path
-from bandmodule.runtime.partition import Partition, Ranks
+from bandmodule.runtime.partition import Cells, Partition, Ranks
 from bandmodule.runtime.ranks import world_of_ranks
 from bandmodule.settings import Section, read_settings
 from bandmodule_bmi.config import Config
@@ -49,7 +53,7 @@ def _checkpoint(forecast: Forecast, resume: bool) -> resuming.RunRestart | None:
             text = f"the run starts from its beginning, as {changed} has changed since {output} was written"
             warnings.warn(text, BandmoduleWarning, stacklevel=2)
             return None
-        if found.time > config.end:
+        if found.time > (found.begin + config.duration if config.duration else config.end):
             raise InputError(
                 f"cannot resume {output}: it has reached {found.time:g} s, which is after time.end"
             )
@@ -68,21 +72,24 @@ def _checkpoint(forecast: Forecast, resume: bool) -> resuming.RunRestart | None:
     return None
 
 
-def _start(forecast: Forecast, ranks: Ranks, restart_from: Path | None) -> Simulation:
-    """The component. The driver writes the restarts itself, each after the output that leads up to it."""
+def _start(
+    forecast: Forecast, ranks: Ranks, restart: Path | None, visited: list[Cells]
+) -> tuple[Simulation, Products]:
+    """The component, which keeps the spectra of the cells ``visited``.
+
+    The driver writes the restarts itself, each after the output that leads up to it.
+    """
     config, forcing = forecast.config, forecast.on_grid
     partition = Partition(config.grid.size, ranks, forcing.cells)
-    stations = [output.cells for output in forecast.outputs[1:] if output.has_spectra]
-    places = np.unique(partition.place[stations[0] if stations else []])
-    simulation = Simulation(
-        replace(config, restart_from=restart_from, restart_to=None, restart_every=None),
-        partition,
-        forcing,
-        places[places >= 0],
+    places = np.unique(partition.place[[cell for cells in visited for cell in np.unique(cells[cells >= 0])]])
+    own, products = (
+        replace(config, restart_from=restart, restart_to=None, restart_every=None),
+        Products(config, partition),
     )
+    simulation = Simulation(own, partition, forcing, places[places >= 0], products.kept)
     if config.restart_to:
         simulation.model.expect_saving()
-    return simulation
+    return simulation, products
 
 
 def _warn_of_calm_ice(config: Config) -> None:
@@ -98,44 +105,78 @@ def _warn_of_calm_ice(config: Config) -> None:
     warnings.warn(f"no waves reached the ice during the whole run. {advice}", BandmoduleWarning, stacklevel=2)
 
 
-def _step_through(forecast: Forecast, simulation: Simulation, begin: float, progress: Progress) -> Timetable:
-    """Take the steps that remain of a run that began at ``begin`` (s), and write its files."""
-    config, clock, results = forecast.config, forecast.forcing.clock, StepResults(simulation)
-    now, ranks = simulation.time, results.partition.ranks
+def _step_through(
+    forecast: Forecast, ranks: Ranks, resumed: resuming.RunRestart | None, progress: Progress
+) -> list[str]:
+    """Take the steps that remain, write the files, and return some lines on what was done."""
+    config, clock, outputs = forecast.config, forecast.forcing.clock, forecast.outputs
+    with ranks.gather_warnings():
+        begin = (
+            resumed.begin
+            if resumed
+            else restart_time(config.restart_from, clock)
+            if config.restart_from
+            else 0.0
+        )
+        timetable, contents = forecast.plan(begin)
+        moving = [
+            each.moved and each.moved(clock.date(times))
+            for each, times in zip(outputs, timetable.records, strict=True)
+        ]
+        if moving[-1] and (lost := ~(moving[-1][2] >= 0).any(axis=0)).all():
+            text = f"none of the {lost.size} stations is on the grid from {clock.text(begin)} to the end"
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
+    visited = [
+        places[2] if places else each.cells
+        for each, places in zip(outputs[1:], moving[1:], strict=True)
+        if each.has_spectra
+    ]
+    simulation, products = _start(forecast, ranks, resumed.path if resumed else config.restart_from, visited)
+    for values in () if resumed else products.kept.values():  # those of a restart are of an earlier run
+        values[:] = np.nan
+    now, results = simulation.time, StepResults(simulation, products)
     with ExitStack() as stack:
         with ranks.gather_warnings():
-            timetable, contents = forecast.plan(begin)
             steps, restarts = timetable.steps[timetable.steps > now], set(timetable.restarts)
             forecast.forcing.check_span(clock.date(steps))
             kept = zip(contents, _records_until(timetable, now), strict=True) if ranks.rank == 0 else ()
             files = [stack.enter_context(RecordFile(each, bool(restarts), count)) for each, count in kept]
-        records, reached, had_ice = [set(times) for times in timetable.records], now > begin, False
+
+        def keep_files(action: Callable[[RecordFile], None]) -> None:
+            outputs[0].write_extremes(next(iter(files), None), results)
+            with ranks.raise_on_all():
+                forecast.claim.confirm()
+                for file in files:
+                    action(file)
+
+        records, reached, had_ice = (
+            [{time: at for at, time in enumerate(times)} for times in timetable.records],
+            now > begin,
+            False,
+        )
         with progress(timetable.steps.size, timetable.steps.size - steps.size) as advance:
             for time in steps:
                 simulation.update_until(time)
+                products.add_step(results.fields, time)
                 reached, had_ice = reached or results.ice_has_waves(), had_ice or bool(results.icy.any())
-                for output, times, file in zip_longest(forecast.outputs, records, files):
-                    if time in times:
-                        output.write(file, results)
+                for output, numbers, places, file in zip_longest(outputs, records, moving, files):
+                    if (at := numbers.get(time)) is not None:
+                        output.write(file, results, places and (places[0][at], places[1][at], places[2][at]))
                 if config.restart_to and time in restarts:
-                    with ranks.raise_on_all():
-                        forecast.claim.confirm()
-                        for file in files:
-                            file.save()
+                    keep_files(RecordFile.save)
                     resuming.save_checkpoint(simulation, forecast, begin)
                 advance()
-        with ranks.raise_on_all():
-            forecast.claim.confirm()
-            for file in files:
-                file.finish()
+        keep_files(RecordFile.finish)
     if config.restart_to and steps.size:
         resuming.save_checkpoint(simulation, forecast, begin)
     if ranks.any(had_ice) and not ranks.any(reached) and ranks.rank == 0:
         _warn_of_calm_ice(config)
-    return timetable
+    return _report(forecast, timetable, results, resumed.time if resumed else None)
 
 
-def _report(forecast: Forecast, timetable: Timetable, results: StepResults, resumed_at: float | None) -> str:
+def _report(
+    forecast: Forecast, timetable: Timetable, results: StepResults, resumed_at: float | None
+) -> list[str]:
     config, clock, ranks = forecast.config, forecast.forcing.clock, results.partition.ranks
     lines = [f"{name}: {series.detected}" for name, series in forecast.forcing.series.items()]
     if resumed_at is not None:
@@ -143,13 +184,60 @@ def _report(forecast: Forecast, timetable: Timetable, results: StepResults, resu
     icy, missing = ranks.sum([results.icy.sum(), np.count_nonzero(results.fields["flags"] & Flag.MISSING)])
     on_ranks = f" on {ranks.size} ranks" if ranks.size > 1 else ""
     lines.append(
-        f"{config.mode} mode{on_ranks}, to {config.end:g} s; at the end {icy} of {config.grid.sea.sum()} "
-        f"sea cells hold ice, and {missing} are flagged as missing"
+        f"{config.mode} mode{on_ranks}, to {timetable.steps[-1]:g} s; at the end {icy} of "
+        f"{config.grid.sea.sum()} sea cells hold ice, and {missing} are flagged as missing"
     )
     for output, times in zip(forecast.outputs, timetable.records, strict=True):
         first, last = (clock.text(time) for time in times[[0, -1]])
         lines.append(f"wrote {output.path}: {first}" + (f" to {last}" if times.size > 1 else ""))
-    return "\n".join(lines)
+    return lines
+
+
+def _claim(forecast: Forecast, ranks: Ranks, stack: ExitStack) -> None:
+    with ranks.raise_on_all():
+        if ranks.rank == 0:
+            stack.enter_context(forecast.claim)
+            resuming.remove_leftovers(forecast.claim.paths)
+
+
+def _run_one(
+    top: Section, output: Path, ranks: Ranks, resume: bool, progress: Progress, member: Member | None = None
+) -> list[str]:
+    with ranks.abort_on_error(), ExitStack() as stack:
+        with ranks.gather_warnings():
+            forecast = prepare_forecast(top, output, stack, ranks, member)
+        _claim(forecast, ranks, stack)
+        with ranks.gather_warnings():
+            checkpoint = _checkpoint(forecast, resume)
+        return _step_through(forecast, ranks, checkpoint, _no_progress if ranks.rank else progress)
+
+
+def _run_members(
+    top: Section, output: Path, ranks: Ranks, resume: bool, progress: Progress, keys: EnsembleKeys
+) -> list[str]:
+    """The ranks form teams, and each team runs its members one after the other."""
+    with ranks.abort_on_error(), ExitStack() as stack:
+        with ranks.gather_warnings(), ExitStack() as files:
+            whole = prepare_forecast(top, output, files, ranks)
+            ensemble = Members(keys, whole.config, [each.path for each in whole.outputs])
+        _claim(whole, ranks, stack)
+        del whole
+        with ranks.raise_on_all():
+            if ranks.rank == 0:
+                ensemble.make_folder(resume)
+        teams, lines = min(ranks.size, keys.members), []
+        team = Ranks(ranks.comm.Split(ranks.rank % teams)) if ranks.comm else ranks
+        with ranks.raise_on_all():
+            for member in ensemble.each[ranks.rank % teams :: teams]:
+                with warnings.catch_warnings():
+                    silent = ".*to be resumed, it needs|there is no .* yet" if member.is_control else ""
+                    warnings.filterwarnings("ignore", silent, BandmoduleWarning)
+                    lines.append(
+                        _run_one(top, output, team, resume, _no_progress if ranks.rank else progress, member)
+                    )
+                gc.collect()  # a model refers to itself, and its memory must go before the next takes any
+        with ranks.raise_on_all():
+            return ensemble.finish(lines[0]) if ranks.rank == 0 else []
 
 
 def run_forecast(
@@ -159,19 +247,11 @@ def run_forecast(
 
     A mistake raises the same `InputError` on all the ``ranks``. Only the first shows its ``progress``.
     """
-    with ranks.abort_on_error(), ExitStack() as stack:
-        with ranks.gather_warnings():
-            forecast = prepare_forecast(top, output, stack, ranks)
-        with ranks.raise_on_all():
-            if ranks.rank == 0:
-                stack.enter_context(forecast.claim)
-                resuming.remove_leftovers(forecast.claim.paths)
-        with ranks.gather_warnings():
-            config, checkpoint = forecast.config, _checkpoint(forecast, resume)
-        simulation = _start(forecast, ranks, checkpoint.path if checkpoint else config.restart_from)
-        begin = checkpoint.begin if checkpoint else simulation.time
-        timetable = _step_through(forecast, simulation, begin, _no_progress if ranks.rank else progress)
-        return _report(forecast, timetable, StepResults(simulation), checkpoint.time if checkpoint else None)
+    with ranks.raise_on_all():
+        keys = EnsembleKeys.of(top.section("ensemble")) if "ensemble" in top else None
+    if keys:
+        return "\n".join(_run_members(top, output, ranks, resume, progress, keys))
+    return "\n".join(_run_one(top, output, ranks, resume, progress))
 
 
 def ranks_of_run(output: Path) -> Ranks:

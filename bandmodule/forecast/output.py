@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,15 +14,21 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.bins import CONVENTIONS, Bins, frequency_widths
 from bandmodule.cells.buffers import WaveForm, fields_of
+from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning
+from bandmodule.fields import BUDGET, Flag
 from bandmodule.forcing.ice import total_concentration
+from bandmodule.forecast.products import Products
+from bandmodule.io.calendars import REAL, Clock
 from bandmodule.io.cf import DIRECTION_NAMES
 from bandmodule.io.grids.interpolation import cells_at
+from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.output.coordinates import grid_coordinates
 from bandmodule.io.output.records import Declared, FilePlan, RecordFile
+from bandmodule.io.tracks import read_tracks
 from bandmodule.io.waves.axes import WIDTH_ATTRIBUTES, standard_axes
-from bandmodule.keys import POSITIVE, Keys, Numbers, Texts, key
+from bandmodule.keys import POSITIVE, Files, Keys, Numbers, Texts, key
 from bandmodule.physics.floe_sizes import class_centres, largest_of_mean
 from bandmodule.physics.ice import ICE_FREE
 from bandmodule.runtime.partition import Cells, ExchangePattern, Partition
@@ -33,6 +39,16 @@ _PIECE = 1 << 22  # values that are gathered and written at a time
 _STATION_NAMES = {"outgoing": "efth", "transmitted": "efth"}  # so that the file opens as one of spectra
 
 
+# These mean nothing where there is no ice, and are fill there.
+_OF_FLOES = (
+    "floe_diameter",
+    "area_shares",
+    "broken_diameter",
+    "broken_area_shares",
+    "broken_fraction",
+    "significant_strain",
+    "breaking_wavelength",
+)
 _CALM_HEIGHT, _CALM_STRESS = 1e-3, 1e-6  # m and Pa; ice that never feels more has had no waves
 _DEGREES, _METRES = ("longitude", "latitude"), ("x", "y")
 
@@ -45,7 +61,8 @@ class StationKeys(Keys):
     latitude: Numbers = key((), "Of each, in degrees north.", between=(-90, 90))
     x: Numbers = key((), "Of each, in metres, on a grid without longitude and latitude.")
     y: Numbers = key((), "Likewise.")
-    names: Texts | None = key(None, "One for each station.")
+    names: Texts | None = key(None, "One for each of those.")
+    tracks: Files = key((), "Files of buoys or ships, each of which is a station that moves.")
     file: Path | None = key(None, "By default the output's name with `_stations` added.")
     interval: float | None = key(None, "Seconds between records; by default every step.", between=POSITIVE)
     spectra: bool = key(True, "Write the directional spectra, as wavespectra reads them.")
@@ -63,7 +80,8 @@ class OutputKeys(Keys):
 class StepResults:
     """What a step leaves in one rank's cells: the model's fields, with the ice as totals, and its spectra."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, products: Products) -> None:
+        self.products = products
         self._model, self._ice = simulation.model, simulation.config.ice
         self.fields, self.partition = simulation.model.fields, simulation.model.partition
 
@@ -86,6 +104,10 @@ class StepResults:
 
     def rows(self, name: str, places: Cells) -> NDArray[Any]:
         """A field of the output in the cells at these places among the rank's own."""
+        values = self.products.kept[name][places] if name in self.products.kept else self._field(name, places)
+        return np.where(self.icy[places], values.T, np.nan).T if name in _OF_FLOES else values
+
+    def _field(self, name: str, places: Cells) -> NDArray[Any]:
         spectra = self._model.spectra
         if self._ice.categories and name in ("concentration", "thickness"):
             return self._of_categories(name, places)
@@ -122,13 +144,30 @@ class Output:
     variables: Mapping[str, Declared]  # by the component's field
     cells: NDArray[np.int64]  # in the shape that the file gives them
     bins: Bins
-    attributes: Mapping[str, str]
+    attributes: Mapping[str, Any]
+    # If some stations move: all their longitudes, latitudes and cells [date, site], at seconds since 1970.
+    moved: Callable[[Floats], tuple[Floats, Floats, Cells]] | None = None
 
-    def contents(self, dates: NDArray[Any], attributes: Mapping[str, str]) -> FilePlan:
-        """The file with records at these dates, and these further global attributes."""
-        coordinates = self.places.assign_coords(time=dates)
+    def contents(self, clock: Clock, times: Floats, attributes: Mapping[str, str]) -> FilePlan:
+        """The file with records at these times (s) of the clock, and these further global attributes."""
+        # xarray cannot read a missing date of a model's calendar, so there it stays a number of seconds.
+        dated = {
+            "units": f"seconds since {clock.text().replace('T', ' ')}" if clock.calendar == REAL else "s"
+        }
+        variables = [
+            each._replace(attributes=dated) if each.name == "time_of_breakup" else each
+            for each in self.variables.values()
+        ]
         return FilePlan(
-            self.path, coordinates, list(self.variables.values()), {**self.attributes, **attributes}
+            self.path,
+            self.places.assign_coords(time=clock.labels(times)),
+            variables,
+            {**self.attributes, **attributes},
+        )
+
+    def only(self, fields: Sequence[str]) -> "Output":
+        return replace(
+            self, variables={name: self.variables[name] for name in fields if name in self.variables}
         )
 
     @property
@@ -145,23 +184,45 @@ class Output:
             return (CONVENTIONS["coming_from"][0] - offset - sign * rows) % 360
         return rows
 
-    def write(self, file: RecordFile | None, results: StepResults) -> None:
-        """Add a record. Every rank calls it, and only the first has the ``file``."""
-        partition = results.partition
-        for field, (name, dims, *_) in self.variables.items():
-            count = max(1, _PIECE // math.prod(self.places.sizes[dim] for dim in dims[2:]))
-            for first in range(0, len(self.cells) if dims[1:] else 1, count):
-                piece = slice(first, first + count)
-                if dims[1:]:
-                    rows = _collected(partition, self.cells[piece].ravel(), partial(results.rows, field))
-                else:
-                    rows = results.fields[field]
-                with partition.ranks.raise_on_all():
-                    if file:
-                        file.write(name, self._as_written(field, rows), dict.fromkeys(dims[1:2], piece))
-        with partition.ranks.raise_on_all():
+    def _write(self, file: RecordFile | None, results: StepResults, field: str, cells: Cells) -> None:
+        """One variable that the ranks hold. A cell of -1 is fill."""
+        name, dims, dtype, _ = self.variables[field]
+        first, *others = (dim for dim in dims if dim != "time")
+        count = max(1, _PIECE // math.prod(self.places.sizes[dim] for dim in others))
+        for piece in (slice(start, start + count) for start in range(0, len(cells), count)):
+            some = cells[piece].ravel()
+            found = _collected(results.partition, some[some >= 0], partial(results.rows, field))
+            with results.partition.ranks.raise_on_all():
+                if file:
+                    rows = np.full(
+                        (some.size, *found.shape[1:]), Flag.MISSING if field == "flags" else np.nan, dtype
+                    )
+                    rows[some >= 0] = found
+                    file.write(name, self._as_written(field, rows), {first: piece})
+
+    def write(
+        self, file: RecordFile | None, results: StepResults, places: tuple[Floats, Floats, Cells] | None
+    ) -> None:
+        """Add a record, at the ``places`` of moving stations. Every rank calls it; the first has a file."""
+        cells, whole = self.cells, {name: results.fields[name] for name in BUDGET if name in self.variables}
+        if places:
+            whole["lon"], whole["lat"], cells = places
+        if "distance_to_edge" in self.variables:
+            whole |= results.products.of_record(results.fields)
+        of_grid = ("lon", "lat", "distance_to_edge", "broken_area", "broken_width", *BUDGET)
+        for field, declared in self.variables.items():
+            if field not in of_grid and "time" in declared.dims:
+                self._write(file, results, field, cells)
+        with results.partition.ranks.raise_on_all():
             if file:
+                for name in filter(self.variables.__contains__, whole):
+                    file.write(name, whole[name])
                 file.end_record()
+
+    def write_extremes(self, file: RecordFile | None, results: StepResults) -> None:
+        """The variables that are of the whole run so far."""
+        for field in filter(self.variables.__contains__, results.products.kept):
+            self._write(file, results, field, self.cells)
 
 
 def _variables(config: Config, dims: Mapping[tuple[str, ...], tuple[str, ...]]) -> dict[str, Declared]:
@@ -200,12 +261,22 @@ def _further_axes(
 
 def _maps(keys: OutputKeys, config: Config, path: Path) -> Output:
     places, dims = _further_axes(*grid_coordinates(config.grid), config, keys.spectra)
-    dims[()] = ("time",)
+    dims[()], sized = ("time",), has_sizes(config.grid)
     cells = np.arange(config.grid.size).reshape(config.grid.shape)
     title = {"title": f"bandmodule run in {config.mode} mode"}
-    return Output(
-        path, keys.interval or config.step, places, _variables(config, dims), cells, config.bins, title
+    on_cells, variables = dims["cell",], _variables(config, dims)
+    products = {"highest_significant_height": on_cells[1:]} | (
+        {"distance_to_edge": on_cells} if sized else {}
     )
+    if config.physics.breakup:
+        products |= {"time_of_breakup": on_cells[1:]} | dict.fromkeys(
+            ["broken_area", "broken_width"] * sized, ("time",)
+        )
+    variables |= {
+        name: Declared(name, own, float if name == "time_of_breakup" else config.dtype, {})
+        for name, own in products.items()
+    }
+    return Output(path, keys.interval or config.step, places, variables, cells, config.bins, title)
 
 
 def _place_stations(keys: StationKeys, grid: Grid) -> tuple[xr.Dataset, Cells]:
@@ -215,7 +286,7 @@ def _place_stations(keys: StationKeys, grid: Grid) -> tuple[xr.Dataset, Cells]:
     kind = "longitude and latitude" if spherical else "only x and y, in metres"
     keys.refuse(others, f"cannot place a station, as the grid has {kind}; give those")
     x, y = (np.array(getattr(keys, name)) for name in own)
-    if x.size != y.size or not x.size:
+    if x.size != y.size or not (x.size or keys.tracks):
         raise keys.error(own[0], f"and output.stations.{own[1]} must have one number for each station")
     names = [f"station {number}" for number in range(x.size)] if keys.names is None else keys.names
     if len(names) != x.size or not all(names):
@@ -234,17 +305,51 @@ def _place_stations(keys: StationKeys, grid: Grid) -> tuple[xr.Dataset, Cells]:
     ), cells
 
 
+def _with_tracks(
+    places: xr.Dataset, keys: StationKeys, grid: Grid, interval: float
+) -> tuple[xr.Dataset, Callable[[Floats], tuple[Floats, Floats, Cells]]]:
+    """The fixed stations followed by those that move, and the `Output.moved` of them all."""
+    if grid.longitude is None:
+        raise keys.error("tracks", "need a grid with longitude and latitude")
+    tracks, fixed = (
+        [track for path in keys.tracks for track in read_tracks(path)],
+        [places[name].values for name in ("lon", "lat")],
+    )
+    names = np.array([*places["station_name"].values, *(track.name for track in tracks)], dtype=object)
+
+    def moved(dates: Floats) -> tuple[Floats, Floats, Cells]:
+        moving = np.stack([track.at(dates, interval) for track in tracks], axis=-1)
+        lon, lat = np.concatenate([np.repeat(np.array(fixed)[:, None], dates.size, axis=1), moving], axis=-1)
+        return lon, lat, cells_at(grid, lon.ravel(), lat.ravel(), True).reshape(lon.shape)
+
+    named = {"station_name": ("site", names, {"cf_role": "trajectory_id"})}
+    return places.drop_dims("site").assign_coords(named), moved
+
+
 def _stations(keys: StationKeys, config: Config, maps: Path) -> Output:
-    places, cells = _place_stations(keys, config.grid)
+    interval, (places, cells) = keys.interval or config.step, _place_stations(keys, config.grid)
     places, dims = _further_axes(places, ("site",), config, keys.spectra)
     variables = {
         field: declared._replace(name=_STATION_NAMES.get(field, field))
         for field, declared in _variables(config, dims).items()
         if field != "incoming"
     }
+    moved = None
+    if keys.tracks:
+        places, moved = _with_tracks(places, keys, config.grid, interval)
+        placed = {"coordinates": "lon lat station_name"}
+        variables = {
+            field: each._replace(attributes={**each.attributes, **placed})
+            for field, each in variables.items()
+        }
+        variables |= {name: Declared(name, ("time", "site"), float, {}) for name in ("lon", "lat")}
     path = keys.file or maps.with_name(f"{maps.stem}_stations{maps.suffix}")
-    title = {"title": f"stations of a bandmodule run in {config.mode} mode", "featureType": "timeSeries"}
-    return Output(path, keys.interval or config.step, places, variables, cells, config.bins, title)
+    described = {
+        "title": f"stations of a bandmodule run in {config.mode} mode",
+        "featureType": "trajectory" if moved else "timeSeries",
+        "cell_size": float(np.nanmedian(np.maximum(abs(config.grid.step_x), abs(config.grid.step_y)))),
+    }
+    return Output(path, interval, places, variables, cells, config.bins, described, moved)
 
 
 def plan_outputs(keys: OutputKeys, config: Config, path: Path) -> list[Output]:

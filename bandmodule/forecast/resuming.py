@@ -25,7 +25,12 @@ from bandmodule_bmi.config import Config
 from bandmodule_bmi.simulation import Simulation
 
 _ATTRIBUTE = "run_progress"
-_MAY_CHANGE = ("restart.", "time.end", "threads")  # keys that leave the saved records as they are
+_MAY_CHANGE = (
+    "restart.",
+    "time.end",
+    "time.duration",
+    "threads",
+)  # keys that leave the saved records as they are
 
 
 class RunRestart(NamedTuple):
@@ -143,6 +148,8 @@ def holds_records(contents: FilePlan, count: int, attributes: Mapping[str, str])
     """Whether a file that a run like this one wrote has the first ``count`` of these records."""
     saved = read_saved(contents.path)
     if saved is None or _difference(attributes, saved.attributes):
+        return False
+    if not saved.names >= {each.name for each in contents.variables}:  # an older release wrote it
         return False
     times = contents.times
     return saved.time_units == times.attrs["units"] and np.array_equal(

@@ -20,6 +20,14 @@ _OTHERS = {
     "lon": ("longitude", "degrees_east", "longitude"),
     "lat": ("latitude", "degrees_north", "latitude"),
     "efth": ("spectrum", DENSITY_UNITS, FIELD["incoming"].cf),
+    "distance_to_edge": ("distance to the ocean, over the sea", "m", ""),
+    "highest_significant_height": ("highest significant wave height of the run", "m", ""),
+    "time_of_breakup": ("when waves first broke any of the cell's ice", "", ""),
+    "broken_area": ("area of sea under broken ice", "m2", ""),
+    "broken_width": ("broken area over the length of the ice edge", "m", ""),
+    "significant_height_low": ("significant wave height that 10% of the members stay under", "m", ""),
+    "significant_height_high": ("significant wave height that 90% of the members stay under", "m", ""),
+    "breakup_probability": ("chance that the ice at a place in the cell is broken", "1", ""),
     "distance": ("distance into the ice", "m", ""),
 } | {
     f"hs_{name}": (f"{name} significant wave height", "m", FIELD["significant_height"].cf)

@@ -3,32 +3,43 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
+from PIL import Image
 
 from bandmodule.errors import InputError
+from bandmodule.plots.chart import draw_chart
 from bandmodule.plots.maps import MAPPED, draw_maps
+from bandmodule.plots.scores import draw_scores
 from bandmodule.plots.spectra import draw_spectra
 from bandmodule.plots.table import draw_table
 from bandmodule.runtime.files import PathLike, check_writable, replacing
 from bandmodule.runtime.netcdf import open_netcdf
+from bandmodule.runtime.progress import progress
 from bandmodule.table.file import open_table
 
-_STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "legend.frameon": False}
+_STYLE = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "legend.frameon": False,
+    "hatch.linewidth": 0.4,
+}
+_MOST_FRAMES = 250  # of an animation; a longer run gives every second record, or third
 SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def _not_ours(path: Path) -> InputError:
     return InputError(
-        f"{path} is not a table, nor the output of apply or run; to draw a file of ice, waves or "
-        "spectra, use "
-        "bandmodule info FILE -o PICTURE.png"
+        f"{path} is not a table, nor the output of apply, run or compare; to draw a file of ice, waves or "
+        "spectra, use bandmodule info FILE -o PICTURE.png"
     )
 
 
-def _draw_output(figure: Figure, output: xr.Dataset, path: Path, time: int | None) -> str:
+def _draw_output(figure: Figure, output: xr.Dataset, path: Path, time: int | None, fields: bool) -> str:
     """Draw what ``apply`` or ``run`` wrote; returns the words that say which part of it."""
     count = output.sizes.get("time", 1)
     if count == 0:
@@ -37,8 +48,17 @@ def _draw_output(figure: Figure, output: xr.Dataset, path: Path, time: int | Non
         raise InputError(f"--time must be from 0 to {count - 1} for {path}, not {time}")
     if all(name in output and f"hs_{name}" in output for name in ("incoming", "transmitted", "reflected")):
         return draw_spectra(figure, output, time)
+    if "height_ratio" in output:
+        return draw_scores(figure, output.load())
+    record = output.isel(time=-1 if time is None else time, missing_dims="ignore")
+    is_map = {"significant_height", "concentration", "flags"} <= set(record) and record["flags"].ndim in (
+        1,
+        2,
+    )
+    if is_map and not fields and "site" not in record.dims and record["flags"].size:
+        return draw_chart(figure, record)
     if set(MAPPED) & set(output):
-        return draw_maps(figure, output.isel(time=-1 if time is None else time, missing_dims="ignore"))
+        return draw_maps(figure, record)
     raise _not_ours(path)
 
 
@@ -60,9 +80,38 @@ def new_picture(picture: PathLike, files: Sequence[Path]) -> Iterator[tuple[Figu
             figure.savefig(temporary, format=suffix[1:], dpi=100, bbox_inches="tight", pad_inches=0.12)
 
 
-def draw(path: PathLike, picture: PathLike, time: int | None = None) -> None:
-    """Draw a file, at the record ``time`` if it has times, in the format that the picture's name ends in."""
+def _animate(path: Path, picture: Path, time: int | None, fields: bool) -> None:
+    with open_netcdf(path) as file:
+        count = len(file.dimensions["time"]) if {"time", "significant_height"} <= set(file.variables) else 0
+    if not count or time is not None:
+        remedy = "leave out --time" if count else f"{path} cannot be one"
+        raise InputError(f"an animation is of all the times of a run, so {remedy}")
+    check_writable(picture, (path,))
+    frames: list[Image.Image] = []
+    with (
+        TemporaryDirectory() as folder,
+        progress(len(times := range(0, count, -(-count // _MOST_FRAMES))), "plot", "frames") as advance,
+    ):
+        for record in times:
+            draw(path, frame := Path(folder, "frame.png"), record, fields)
+            with Image.open(frame) as image:
+                frames.append(
+                    image.convert("RGB").resize(frames[0].size if frames else image.size).quantize()
+                )
+            advance()
+    with replacing(picture) as temporary:
+        frames[0].save(temporary, "GIF", save_all=True, append_images=frames[1:], duration=400, loop=0)
+
+
+def draw(path: PathLike, picture: PathLike, time: int | None = None, fields: bool = False) -> None:
+    """Draw a file, at the record ``time`` if it has times, in the format that the picture's name ends in.
+
+    A run is drawn as a chart, or as maps of its ``fields``. A GIF animates it.
+    """
     path = Path(path)
+    if Path(picture).suffix.lower() == ".gif":
+        _animate(path, Path(picture), time, fields)
+        return
     with new_picture(picture, [path]) as (figure, titles), open_netcdf(path) as file:
         if "reflection" in file.variables:
             titles.append(draw_table(figure, open_table(path)))
@@ -71,4 +120,4 @@ def draw(path: PathLike, picture: PathLike, time: int | None = None) -> None:
             output = xr.open_dataset(xr.backends.NetCDF4DataStore(file), cache=False, decode_timedelta=False)
         except ValueError as error:
             raise _not_ours(path) from error
-        titles.append(_draw_output(figure, output, path, time))
+        titles.append(_draw_output(figure, output, path, time, fields))

@@ -47,7 +47,7 @@ def when(record: xr.Dataset) -> str:
     return str(value)[:19].replace("T", " ") if record["time"].dtype.kind in "MO" else f"time {value:g}"
 
 
-def _paint(panel: Axes, view: View, values: NDArray[Any], **style: Any) -> Any:
+def paint(panel: Axes, view: View, values: NDArray[Any], **style: Any) -> Any:
     style["rasterized"] = True
     if view.corners is None:
         return panel.scatter(*view.centres, c=values, s=25, **style)
@@ -61,7 +61,7 @@ def _paint(panel: Axes, view: View, values: NDArray[Any], **style: Any) -> Any:
     return faces
 
 
-def _frame_pole(panel: Axes, view: View) -> None:
+def frame_pole(panel: Axes, view: View) -> None:
     """Cut a polar view to its circle, and draw the parallels and four meridians."""
     rim = panel.add_patch(Circle((0, 0), view.reach, fill=False, linewidth=0.8, zorder=3))
     for drawn in panel.collections:
@@ -94,17 +94,17 @@ def draw_map(panel: Axes, record: xr.Dataset, field: xr.DataArray, style: Style,
     known, top = values[np.isfinite(values) & (values > 0) & inside], style.top
     if not top:  # a few extreme cells must not take all the colours
         top = min(known.max(), 1.5 * np.percentile(known, 99)) if known.size else 1.0
-    painted = _paint(panel, view, values, cmap=colormaps[style.colours], norm=Normalize(0, top))
+    painted = paint(panel, view, values, cmap=colormaps[style.colours], norm=Normalize(0, top))
     if land.any():
         grey = {"cmap": ListedColormap(["0.7"]), "norm": Normalize(0, 1)}
-        _paint(panel, view, np.where(land & view.shown, 1.0, np.nan), **grey)
+        paint(panel, view, np.where(land & view.shown, 1.0, np.nan), **grey)
     if "concentration" in record and field.ndim == 2 and min(field.shape) > 1:
         cover = np.ma.masked_invalid(np.where(hidden, np.nan, record["concentration"].values))
         if cover.count() and cover.min() < ICE_EDGE < cover.max():
             panel.contour(*view.centres, cover, [ICE_EDGE], colors="deepskyblue", linewidths=0.9)
     panel.set(title=style.label, xlabel=view.labels[0], ylabel=view.labels[1])
     if view.pole:
-        _frame_pole(panel, view)
+        frame_pole(panel, view)
     elif view.to_scale and 0.2 < panel.get_data_ratio() < 5:
         panel.set_aspect(1)
     clipped = known.size and known.max() > 1.001 * top

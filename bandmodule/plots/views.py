@@ -32,6 +32,7 @@ class View:
     shown: NDArray[np.bool_] | bool = True  # which cells are drawn
     pole: int = 0  # 1 or -1 for a polar view, whose unit is a degree of latitude
     reach: float = 0.0  # the radius of a polar view
+    middle: tuple[float, float] | None = None  # the longitude and latitude about which a map in km is drawn
 
 
 def _edges(centres: Floats, axis: int = 0) -> Floats:
@@ -88,7 +89,15 @@ def _about_its_middle(lon: Floats, lat: Floats, corners: tuple[Floats, Floats] |
     faces = None if corners is None else offsets(middle[0], middle[1], *corners, True) / 1e3
     labels = f"km east of {middle[1]:.1f}°N {middle[0]:.1f}°E", "km north"
     corners = None if faces is None else (faces.real, faces.imag)
-    return _placed(centres.real, centres.imag, corners, labels=labels, to_scale=True)
+    return _placed(
+        centres.real, centres.imag, corners, labels=labels, to_scale=True, middle=(middle[0], middle[1])
+    )
+
+
+def map_views(record: xr.Dataset, dims: tuple[Any, ...]) -> list[View]:
+    """On the globe wherever the cells have positions, with north up in the middle."""
+    sphere = _pair(record, ("lon", "lat"), dims)
+    return polar_views(record, dims) or [(sphere and _about_its_middle(*sphere)) or plain_view(record, dims)]
 
 
 def plain_view(record: xr.Dataset, dims: tuple[Any, ...]) -> View:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from bandmodule.cells.bins import CONVENTIONS, Bins, make_bins
 from bandmodule.cells.buffers import PRECISIONS, WaveForm, model_bytes
 from bandmodule.cells.grid import Grid
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import FIELD, FIELDS, MODES, ON_REQUEST, WIND
 from bandmodule.keys import FINITE, POSITIVE, Key, Keys, Numbers, key, keys_of
 from bandmodule.physics.choices import PRESETS, Options, Physics, choose_options
@@ -29,8 +30,8 @@ if TYPE_CHECKING:  # a host without a forcing is spared the readers, and the mem
     from bandmodule.forcing.forcing import Forcing, ForcingOnGrid
 
 NO_END = sys.float_info.max  # BMI's end time for a run that has none
-# [output] is left for ``bandmodule run``, so that one file serves both.
-_SECTIONS = ("grid", "spectrum", "physics", "propagation", "ice", "units", "forcing", "output")
+# [output] and [ensemble] are left for ``bandmodule run``, so that one file serves both.
+_SECTIONS = ("grid", "spectrum", "physics", "propagation", "ice", "units", "forcing", "output", "ensemble")
 # The keys of [units], each with the units that the component works in.
 OWN_UNITS = {
     each.units_key or each.name: each.units for each in FIELDS if each.is_input and each.units_key != "none"
@@ -49,6 +50,11 @@ class TimeKeys(Keys):
     start: float = key(0.0, "What a host's clock reads at first.", between=FINITE)
     end: float | None = key(
         None, "What it reads at last. By default a host has no end, and a run ends with its files."
+    )
+    duration: float | None = key(
+        None,
+        "The seconds from the start, or from the restart that is read, in place of `end`.",
+        between=POSITIVE,
     )
 
 
@@ -100,6 +106,7 @@ class Config:
     step: float
     start: float
     end: float
+    duration: float | None
     grid: Grid
     spacing: tuple[float, float] | None  # (dy, dx) of a grid given by its shape
     bins: Bins
@@ -133,6 +140,7 @@ class Config:
 
 def read_top(top: Section) -> TopKeys:
     keys = TopKeys.of(top, _SECTIONS)
+    keys.time.refuse(["end"] * bool(keys.time.duration), "cannot go with time.duration")
     if keys.restart.every and not keys.restart.write:
         raise keys.restart.error("every", "needs restart.write, the file to write")
     return keys
@@ -215,6 +223,11 @@ def parse_config(
         raise time.error("step", "is missing; it must be a number of seconds")
     if restart.write:
         check_writable(restart.write, (top.source, keys.table, top.section("grid").path("file")))
+    restart_from = restart.read
+    if time.duration and restart.read and restart.read == restart.write and not restart.read.exists():
+        restart_from = None
+        text = f"there is no {restart.read} yet, so this first cycle starts from calm, unbroken ice"
+        warnings.warn(text, BandmoduleWarning, stacklevel=2)
     bins, defaults = _bins(top.section("spectrum"), forcing), {}
     if forcing:
         defaults = {"open_water": "carried"} | ({"open_concentration": 0} if forcing.where == "edges" else {})
@@ -241,7 +254,7 @@ def parse_config(
             ["floe_diameter_is"], "cannot go with ice.diameter_edges, whose classes replace the diameter"
         )
     if forcing and forcing.gives_ice:
-        ice = replace(forcing.ice_form(restart.read), inputs=ice.inputs)
+        ice = replace(forcing.ice_form(restart_from), inputs=ice.inputs)
     if waves.source_term and mode == "propagate" and waves.outgoing != "directional":
         raise waves.error(
             "source_term", 'in propagate mode is that of the outgoing waves, so they must be "directional"'
@@ -270,6 +283,7 @@ def parse_config(
         step=step,
         start=time.start,
         end=end,
+        duration=time.duration,
         grid=grid,
         spacing=spacing,
         bins=bins,
@@ -279,7 +293,7 @@ def parse_config(
         starts={name: value for name, value in asked.items() if value is not None},
         is_tile=bool(cells.rows or cells.columns),
         units=units,
-        restart_from=restart.read,
+        restart_from=restart_from,
         restart_to=restart.write and restart.write.absolute(),  # the host may change folder
         restart_every=restart.every,
     )

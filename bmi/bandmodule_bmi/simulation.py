@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,14 @@ from bandmodule.cells.buffers import fields_of
 from bandmodule.cells.model import Model
 from bandmodule.errors import InputError
 from bandmodule.fields import Field, Flag
-from bandmodule.io.output.restart import Setup, date_attributes, read_restart, restart_date, write_restart
+from bandmodule.io.output.restart import (
+    Setup,
+    date_attributes,
+    read_restart,
+    restart_date,
+    restart_time,
+    write_restart,
+)
 from bandmodule.physics.ice import doubt_percent
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import Cells, Partition
@@ -80,7 +88,9 @@ class Simulation:
         partition: Partition | None = None,
         forcing: "ForcingOnGrid | None" = None,
         kept_cells: Cells | None = None,
+        extra: Mapping[str, NDArray[Any]] | None = None,
     ) -> None:
+        self._extra = extra or {}  # the driver's own arrays over the cells, which restarts keep too
         self.config, self.time, self._forcing = config, config.start, forcing
         records = fields_of(config.mode, config.physics, config.ice, config.waves)
         self.variables = {each.bmi: each for each in records.values()}
@@ -125,6 +135,8 @@ class Simulation:
         }
         if config.restart_from:
             self.load(config.restart_from)
+        if config.duration:
+            self.config = replace(config, end=self.time + config.duration)
 
     @np.errstate(over="ignore")  # a fill value may go beyond single precision
     def _convert(self, intent: str) -> None:
@@ -200,8 +212,8 @@ class Simulation:
         self.time = time
 
     def _host_copies(self) -> dict[str, NDArray[Any]]:
-        """The host's own buffers of what it keeps in other units."""
-        return {
+        """The host's own arrays, and its buffers of what it keeps in other units."""
+        return {**self._extra} | {
             f"host_{field}": self.buffers[field].reshape(self.model.fields[field].shape)
             for field in self._scales
         }
@@ -226,7 +238,5 @@ class Simulation:
             copies[name][:] = state[name]
         self.time = time
         if self._forcing:
-            dated, clock = restart_date(path), self._forcing.forcing.clock
-            self._forcing.has_started = bool(dated or time)
-            if dated and dated.clock != clock:
-                self.time = round(float(clock.elapsed(dated.date)), 3)
+            self._forcing.has_started = bool(restart_date(path) or time)
+            self.time = restart_time(path, self._forcing.forcing.clock)

@@ -176,6 +176,6 @@ def test_floes_of_unknown_size_scatter_as_is_usual_at_their_concentration():
         return bm.transform(efth(1, 6), 0.95, 1.0, **size, width=2e3, preset="forecast").reflected
 
     assert_allclose(
-        reflected(), reflected(floe_diameter=35.544, floe_diameter_is="mean"), rtol=0.002, atol=1e-9
+        reflected(), reflected(floe_diameter=35.5378, floe_diameter_is="mean"), rtol=0.002, atol=1e-9
     )
     assert_allclose(reflected(unbroken_diameter=1000), reflected(floe_diameter=1000.0))

@@ -30,7 +30,7 @@ _UNFINISHED = {"comment": "These are the records saved so far. bandmodule run --
 
 
 class Declared(NamedTuple):
-    """A variable of the file. Its first dimension is the time."""
+    """A variable of the file. If it has the time, that is its first dimension."""
 
     name: str
     dims: tuple[str, ...]
@@ -59,6 +59,7 @@ class Saved(NamedTuple):
     finished: bool
     attributes: Mapping[str, Any]
     times: NDArray[np.float64]  # as they are stored
+    names: set[str]  # of its variables
     time_units: str
 
 
@@ -71,7 +72,9 @@ def read_saved(path: Path) -> Saved | None:
     try:
         with open_netcdf(path) as file:
             file.set_auto_maskandscale(False)
-            return Saved(not _is_classic(path), file.__dict__, file["time"][:], file["time"].units)
+            return Saved(
+                not _is_classic(path), file.__dict__, file["time"][:], set(file.variables), file["time"].units
+            )
     except (InputError, OSError, IndexError, AttributeError):
         return None
 
@@ -127,7 +130,10 @@ class RecordFile:
     def _start(self) -> None:
         """Begin a hidden file, with a copy of the first ``count`` records of the one at the path."""
         contents, coordinates = self._contents, described(self._contents.coordinates)
-        sizes = [math.prod(coordinates.sizes[dim] for dim in each.dims[1:]) for each in contents.variables]
+        sizes = [
+            math.prod(coordinates.sizes[dim] for dim in each.dims if dim != "time")
+            for each in contents.variables
+        ]
         classic = "NETCDF3_64BIT" if 8 * max(sizes) < 2**32 - 4 else "NETCDF3_64BIT_DATA"
         no_times = xr.Variable("time", self._times.values[:0], self._times.attrs, {"_FillValue": None})
         start = coordinates.drop_vars("time").assign_coords(time=no_times)
@@ -148,7 +154,11 @@ class RecordFile:
         with open_netcdf(self._path) as old:
             old.set_auto_maskandscale(False)
             for each in self._contents.variables:
-                for region in regions(dict(enumerate((self.count, *old[each.name].shape[1:]))), _PIECE):
+                shape = [
+                    self.count if dim == "time" else size
+                    for dim, size in zip(old[each.name].dimensions, old[each.name].shape, strict=True)
+                ]
+                for region in regions(dict(enumerate(shape)), _PIECE):
                     file[each.name][tuple(region.values())] = old[each.name][tuple(region.values())]
 
     def write(self, name: str, values: ArrayLike, region: Mapping[str, slice] | None = None) -> None:

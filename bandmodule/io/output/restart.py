@@ -101,6 +101,15 @@ def restart_date(path: PathLike) -> Dated | None:
         return Dated(clock, clock.date(float(file["time"][...])))
 
 
+def restart_time(path: PathLike, clock: Clock) -> float:
+    """What a ``clock`` reads (s) at a restart. One that has no date gives its own reading."""
+    if (dated := restart_date(path)) and dated.clock != clock:
+        return round(float(clock.elapsed(dated.date)), 3)
+    with open_netcdf(path) as file:
+        _check_format(file, path)
+        return float(file["time"][...])
+
+
 def _create(
     group: netCDF4.Group, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]
 ) -> netCDF4.Variable:

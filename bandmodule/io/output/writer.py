@@ -65,7 +65,9 @@ class Writer:
             elif at.attrs.get("face_dimension") in dims:
                 variable.setncatts({"mesh": key, "location": "face"})
         places = [(key, at) for key, at in self.coordinates.coords.items() if not is_grid_mapping(at.attrs)]
-        if labels := [str(key) for key, at in places if key not in at.dims and set(at.dims) <= set(dims)]:
+        if "coordinates" not in more and (
+            labels := [str(key) for key, at in places if key not in at.dims and set(at.dims) <= set(dims)]
+        ):
             variable.coordinates = " ".join(labels)
 
     def write(self, name: str, values: ArrayLike, region: Mapping[str, int | slice]) -> None:

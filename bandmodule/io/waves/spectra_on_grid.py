@@ -10,6 +10,7 @@ from bandmodule.cells.bins import Bins
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.io.calendars import date_text
 from bandmodule.io.grids.interpolation import cell_places, cells_at, nearest
 from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.timeline import records_at
@@ -128,6 +129,18 @@ class SpectraOnGrid:
                 )
                 warnings.warn(text, BandmoduleWarning, stacklevel=2)
             self._kept[number] = moved, np.isfinite(moved.sum(axis=(1, 2)))
+            if (
+                len(moved) == 1
+                and np.isnan(moved).any()
+                and self.series.timeline
+                and "gap" not in self._warned
+            ):
+                self._warned.add("gap")
+                date = date_text(self.series.timeline.times[number], self.series.timeline.calendar)
+                text = (
+                    f"the record of {date} in forcing.spectra is missing, so no waves come in round that time"
+                )
+                warnings.warn(f"{text}. Later gaps are not reported", BandmoduleWarning, stacklevel=2)
         return self._kept[number]
 
     def at(self, date: float) -> Snapshot:

@@ -18,11 +18,12 @@ from bandmodule.errors import InputError, suggestion
 from bandmodule.fields import DENSITY_UNITS, USUAL_SPREAD
 from bandmodule.io.cf import attributes
 from bandmodule.io.waves.axes import WIDTH_ATTRIBUTES, hertz, own_widths, standard_axes
-from bandmodule.io.waves.spectra.directions import on_full_circle, turned, with_directions
+from bandmodule.io.waves.spectra.directions import NoDirections, on_full_circle, turned, with_directions
 from bandmodule.io.waves.spectra.formats import FORMATS, open_source
 from bandmodule.io.waves.spectra.stored import PER_HERTZ, PER_RADIAN, Stored
 from bandmodule.keys import FINITE, POSITIVE, Keys, key
-from bandmodule.runtime.files import PathLike
+from bandmodule.runtime.files import PathLike, as_path
+from bandmodule.runtime.memory import require_bytes
 from bandmodule.settings import choose
 from bandmodule.units import density_decoder, factor, linear_units
 
@@ -174,11 +175,12 @@ class SpectraOptions(Keys):
 
 
 @contextmanager
-def open_spectra(path: PathLike, **keys: Any) -> Iterator[OpenedSpectra]:
+def open_spectra(path: PathLike, any_direction: bool = False, **keys: Any) -> Iterator[OpenedSpectra]:
     """Open a file of spectra, for a ``with`` statement. The ``keys`` are those of `SpectraOptions`.
 
     The spectra are in m² s/degree, over rising ``freq`` (Hz) and coming-from ``dir`` (degrees). If the file
-    has its own widths for the frequency bins, they are the coordinate ``freq_width``.
+    has its own widths for the frequency bins, they are the coordinate ``freq_width``. With ``any_direction``,
+    spectra that have none are given one, for a caller who will sum over them.
     """
     path, options = Path(path), SpectraOptions(**keys)
     direction, spread, site = options.direction, options.spread, options.site
@@ -191,7 +193,9 @@ def open_spectra(path: PathLike, **keys: Any) -> Iterator[OpenedSpectra]:
                 raise InputError(f"{path} holds no spectra: one of its dimensions is empty")
             stored = _in_standard_units(_settled(stored, options.convention, options.units, path))
             if "dir" not in stored.coordinates:
-                stored = with_directions(stored, direction, spread or USUAL_SPREAD, path)
+                stored = with_directions(
+                    stored, (direction or 0.0) if any_direction else direction, spread or USUAL_SPREAD, path
+                )
             elif direction is not None or spread is not None:
                 flag = "--spread" if direction is None else "--direction"
                 raise InputError(f"{path} has its own directions; {flag} is for spectra that have none")
@@ -201,3 +205,61 @@ def open_spectra(path: PathLike, **keys: Any) -> Iterator[OpenedSpectra]:
         line = f"{found.description}, {shape}; directions {stored.convention.replace('_', '-')}"
         line += f"; density in {stored.units}" + (f" ({', '.join(stored.remarks)})" if stored.remarks else "")
         yield OpenedSpectra(efth, "\n  ".join((line, *stored.notes)))
+
+
+def summed_over_direction(efth: xr.DataArray) -> xr.DataArray:
+    """E(f) in m² s, from m² s/degree."""
+    density = efth.sum("dir", skipna=False) * (360 / efth.sizes["dir"])
+    return density.assign_attrs(
+        long_name="spectrum", units=PER_HERTZ, standard_name="sea_surface_wave_variance_spectral_density"
+    )
+
+
+def read_spectra(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    convention: str | None = None,
+    units: str | None = None,
+    variable: str | None = None,
+    site: str | int | None = None,
+    direction: float | None = None,
+    spread: float | None = None,
+) -> xr.Dataset:
+    """Read wave spectra, in any format that the commands read, into memory.
+
+    Parameters
+    ----------
+    path : path
+        The file. Its format, units and convention are detected.
+    format, convention, units, variable : str, optional
+        In place of what is detected, as the flags of ``bandmodule apply``.
+    site : str or int, optional
+        Read only the site or buoy of this name or number.
+    direction, spread : float, optional
+        For spectra that have no directions: where the waves come from, and their spread, in degrees.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``efth`` in m² s/degree, over ``freq`` (Hz) and ``dir`` (degrees, coming from), as `transform` takes
+        it. Spectra that have no directions, and are given none, are in m² s over ``freq`` alone. Several
+        drifting buoys lie along one dimension, ``record``. The attribute ``detected`` says how the file was
+        read.
+    """
+    given = dict(locals())
+    keys = {name: value for name, value in given.items() if name != "path" and value is not None}
+    path, bare = as_path("the file of spectra", path), False
+    with ExitStack() as stack:
+        try:
+            spectra = stack.enter_context(open_spectra(path, **keys))
+        except NoDirections:
+            spectra, bare = stack.enter_context(open_spectra(path, True, **keys)), True
+        require_bytes(
+            2 * spectra.efth.nbytes,
+            f"reading {path} whole",
+            "Choose a site, or use bandmodule apply, which reads in blocks",
+        )
+        efth = spectra.efth.compute()
+    detected = spectra.detected.split(";")[0] if bare else spectra.detected
+    return xr.Dataset({"efth": summed_over_direction(efth) if bare else efth}, attrs={"detected": detected})
