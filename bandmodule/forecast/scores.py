@@ -68,7 +68,7 @@ def _frequency_spectra(efth: xr.DataArray) -> tuple[xr.DataArray, Bins]:
         efth = summed_over_direction(convert(efth, units, DENSITY_UNITS, "efth"))
     elif units:
         efth = convert(efth, units, PER_HERTZ, "efth")
-    return efth.transpose(..., "freq"), bins_of(efth.expand_dims(dir=90.0 * np.arange(4)), "coming_from")
+    return efth.transpose(..., "freq"), bins_of(efth.expand_dims(dir=45.0 * np.arange(8)), "coming_from")
 
 
 def _read_buoys(source: Buoys) -> _Records:

@@ -27,7 +27,7 @@ _COLOURS = ListedColormap(
 ).with_extremes(over="#800026")
 _SEA, _LAND, _UNKNOWN = "#cfe3f2", "#cdc6b4", "#dddddd"
 _BROKEN = 0.25  # a cell is hatched from this broken fraction
-_HALO = {"path_effects": [withStroke(linewidth=3, foreground="white", alpha=0.7)]}
+_HALO: dict[str, Any] = {"path_effects": [withStroke(linewidth=3, foreground="white", alpha=0.7)]}
 _EDGE: dict[str, Any] = {"color": "#08519c", "linewidth": 1.6}
 _CHANCES: dict[float, dict[str, Any]] = {
     0.1: {"color": "#6a1b9a", "linewidth": 1.3, "linestyle": "dashed"},
