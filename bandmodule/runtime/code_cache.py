@@ -9,74 +9,82 @@ This needs some of numba's private calls. If a version of numba lacks them, its 
 folder named for the source. If they are there but fail, nothing is kept and each process compiles.
 """
 
-import ast
 import hashlib
+import logging
 import os
 import pickle
-import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from enum import EnumType
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 
 from bandmodule.runtime.files import has_locks, replacing
 
-_ROOT = Path(__file__).parents[2]
-_PACKAGE = __name__.partition(".")[0]
-# Parsing whole files would slow every start, so the import statements are cut out first.
-_IMPORT = re.compile(r"\b(?:from +[\w.]+ +)?import\b *(?:\((?:#.*|[^)#])*\)|(?:\\\n|[\w., *])+)")
-
-
-def _file_of(module: str) -> Path | None:
-    if module.partition(".")[0] != _PACKAGE:
-        return None
-    stem = _ROOT.joinpath(*module.split("."))
-    return next((path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()), None)
-
-
-def imported_names(source: str, package: str) -> set[str]:
-    """The full names of what a module of ``package`` imports, in whatever form; not all are modules."""
-    names = set()
-    for text in _IMPORT.findall(source):
-        if _PACKAGE not in text and not re.match(r"from +\.", text):
-            continue
-        try:
-            statement = ast.parse(text).body[0]
-        except SyntaxError:  # the word "import" in a comment
-            continue
-        if isinstance(statement, ast.ImportFrom):
-            home = resolve_name("." * statement.level + (statement.module or ""), package)
-            names |= {home, *(f"{home}.{alias.name}" for alias in statement.names)}
-        elif isinstance(statement, ast.Import):
-            names |= {alias.name for alias in statement.names}
-    return names
-
-
-@cache
-def _read(path: Path) -> tuple[bytes, frozenset[Path]]:
-    """A file's own fingerprint, and the files of the package that it imports."""
-    source = path.read_text(encoding="utf-8")
-    names = imported_names(source, ".".join(path.parent.relative_to(_ROOT).parts))
-    names.discard(_PACKAGE)  # its imports are all lazy, and would bring in every file
-    return hashlib.sha256(source.encode()).digest(), frozenset(filter(None, map(_file_of, names)))
-
-
-@cache
-def source_digest(module: str) -> str:
-    """Of a module of the package and of all that it imports from the package, however indirectly."""
-    found, waiting = set(), set(filter(None, [_file_of(module)]))
-    while waiting:
-        found |= waiting
-        waiting = {other for path in waiting for other in _read(path)[1]} - found
-    return hashlib.sha256(b"".join(_read(path)[0] for path in sorted(found))).hexdigest()
-
-
+_HERE = Path(__file__).parent
+_IMPLICIT = (_HERE / "compiling.py", _HERE / "lanes_llvm.py")  # they shape code that does not name them
 _PATIENCE = 180.0  # s; then the process that holds the lock is given up on
+
+
+def _is_ours(thing: Any) -> bool:
+    name = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", None)
+    return str(name).partition(".")[0] == "bandmodule"
+
+
+def _with_inner(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _with_inner(constant)
+
+
+def _ingredients(thing: Any, seen: set[FunctionType]) -> Iterator[Any]:
+    """All that the machine code for ``thing`` depends on: its code, and whatever that names, in turn."""
+    thing = getattr(thing, "py_func", None) or getattr(thing, "_defn", thing)  # compiled, or an intrinsic
+    inner: list[Any] = []
+    if isinstance(thing, FunctionType) and _is_ours(thing):
+        yield thing.__module__, thing.__qualname__
+        if thing not in seen:
+            seen.add(thing)
+            codes = list(_with_inner(thing.__code__))
+            names = [name for code in codes for name in code.co_names]
+            yield names, [code.co_code for code in codes]
+            inner = [each for code in codes for each in code.co_consts if not isinstance(each, CodeType)]
+            inner += [thing.__defaults__, *(cell.cell_contents for cell in thing.__closure__ or ())]
+            inner += [thing.__globals__.get(name) for name in names]
+            modules = [each for each in inner if isinstance(each, ModuleType) and _is_ours(each)]
+            inner += [getattr(module, name, None) for module in modules for name in names]
+    elif isinstance(thing, numba.types.BaseTuple):  # an argument
+        inner = [getattr(thing, "fields", None), *thing]
+    elif isinstance(thing, tuple):
+        inner = [getattr(thing, "_fields", None) and type(thing), *thing]
+    elif isinstance(thing, np.ndarray):
+        yield thing.dtype, thing.shape, thing.tobytes()
+    elif isinstance(thing, EnumType):
+        yield dict(thing.__members__)
+    elif hasattr(thing, "__name__"):  # a class, a module, or a function of a library
+        yield thing.__name__, getattr(thing, "_fields", None)
+    else:
+        yield str(thing)
+    for each in inner:
+        yield from _ingredients(each, seen)
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+@cache
+def _announce() -> None:
+    again = "This happens once" if writable_folder() else "Name a folder in NUMBA_CACHE_DIR to keep them"
+    text = f"bandmodule: compiling the inner loops for this processor, which can take a minute. {again}."
+    logging.getLogger("bandmodule").warning(text)
 
 
 def _folders() -> list[Path]:
@@ -107,7 +115,7 @@ class _CodeCache:
         self._rebuild, self._start_runtime, self._dumps = CompileResult._rebuild, rtsys.initialize, dumps
         self._default = default
         self._stem = f"{function.__module__}.{function.__qualname__}"
-        self._source = source_digest(function.__module__)
+        self._function = function
         self._lock = ExitStack()
 
     def __getattr__(self, name: str) -> Any:
@@ -115,8 +123,9 @@ class _CodeCache:
         return getattr(self._default, name)
 
     def _name(self, signature: Any, generator: Any) -> str:
-        key = (self._source, str(signature), generator.magic_tuple(), numba.__version__, sys.version_info[:2])
-        return f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.nbc"
+        source = [*_ingredients((self._function, *signature), set()), *map(Path.read_bytes, _IMPLICIT)]
+        versions = generator.magic_tuple(), numba.__version__, sys.version_info[:2]
+        return f"{self._stem}.{_digest(source, str(signature), versions)}.nbc"
 
     def _read(self, name: str, context: Any) -> Any:
         for folder in _folders():
@@ -138,7 +147,8 @@ class _CodeCache:
         with suppress(Exception):  # numba's private calls may have changed; it then compiles
             self._start_runtime(context)  # all that finished code needs; the rest of numba is slow to import
             name = self._name(signature, context.codegen())
-            code = self._read(name, context)
+            if (code := self._read(name, context)) is None:
+                _announce()
             if code is None and (folder := writable_folder()) and has_locks(folder):
                 self._take_lock(folder)
                 if (code := self._read(name, context)) is None:
@@ -156,10 +166,15 @@ class _CodeCache:
                     path.write_bytes(hashlib.sha256(stored).digest() + stored)
 
 
-def _use_numbas_cache(dispatcher: Any, module: str) -> None:
+@cache
+def _package_digest() -> str:
+    return _digest(*map(Path.read_bytes, sorted(_HERE.parent.rglob("*.py"))))
+
+
+def _use_numbas_cache(dispatcher: Any) -> None:
     if folder := writable_folder():
         settings: Any = numba.config
-        before, settings.CACHE_DIR = settings.CACHE_DIR, str(folder / source_digest(module)[:24])
+        before, settings.CACHE_DIR = settings.CACHE_DIR, str(folder / _package_digest())
         with suppress(Exception):
             dispatcher.enable_caching()
         settings.CACHE_DIR = before
@@ -170,4 +185,4 @@ def keep_compiled_code(dispatcher: Any, function: Callable[..., Any]) -> None:
     try:
         dispatcher._cache = _CodeCache(function, dispatcher._cache)
     except (AttributeError, ImportError):
-        _use_numbas_cache(dispatcher, function.__module__)
+        _use_numbas_cache(dispatcher)

@@ -1,13 +1,9 @@
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
+from types import ModuleType
 
 import pytest
-
-import bandmodule
-from bandmodule.runtime.code_cache import imported_names
 
 PROGRAM = """
 import numpy as np
@@ -17,11 +13,11 @@ print(len(_between_rows.stats.cache_misses))
 """
 
 
-def compilations(cache, processes=1, folder=None, program=PROGRAM):
+def compilations(cache, processes=1, program=PROGRAM):
     """How many of the processes, all started at once, had to compile."""
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     started = [
-        subprocess.Popen([sys.executable, "-c", program], env=environment, cwd=folder, stdout=subprocess.PIPE)
+        subprocess.Popen([sys.executable, "-c", program], env=environment, stdout=subprocess.PIPE)
         for _ in range(processes)
     ]
     return sum(int(process.communicate()[0]) for process in started)
@@ -34,32 +30,63 @@ def test_of_many_ranks_one_compiles_and_a_damaged_file_is_replaced(tmp_path):
     assert compilations(tmp_path, processes=2) == 1
 
 
-def test_a_changed_law_is_not_run_from_stale_code(tmp_path):
-    unwanted = shutil.ignore_patterns("__pycache__", "*.nc")
-    copy = shutil.copytree(Path(bandmodule.__file__).parent, tmp_path / "bandmodule", ignore=unwanted)
-    (copy / "physics/step.py").write_text(
-        "from bandmodule.physics import ice, law\nfrom bandmodule.runtime.compiling import compiled\n"
-        "@compiled\ndef step():\n    return law.RATE\n"
+LAW = """
+from enum import IntEnum
+from typing import NamedTuple
+import numpy as np
+from bandmodule.runtime.compiling import inlined
+RATE = 1
+TABLE = np.array([0, 10])
+class Code(IntEnum):
+    ICE = 100
+class Pair(NamedTuple):
+    first: int; second: int
+@inlined
+def loss(extra=1000):
+    return 10000 + extra + TABLE[1] + Code.ICE.value
+"""
+STEP = """
+from bandmodule.physics import law
+from bandmodule.physics.law import Pair, loss
+from bandmodule.runtime.compiling import compiled
+@compiled
+def step(pair):
+    return law.RATE + loss() + pair.first
+"""
+
+
+def test_nothing_is_run_from_stale_code_and_a_comment_costs_no_compiling(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+
+    def step(source):
+        law, module = ModuleType("bandmodule.physics.law"), ModuleType("bandmodule.physics.step")
+        for each, text in ((law, source), (module, STEP)):
+            monkeypatch.setitem(sys.modules, each.__name__, each)
+            exec(text, vars(each))
+        return module.step(law.Pair(0, 100000)), len(module.step.stats.cache_misses)
+
+    assert step(LAW) == (11111, 1)
+    assert step("# a comment\n" + LAW) == (11111, 0)
+    for old, new, more in [
+        ("RATE = 1", "RATE = 2", 1),
+        ("10])", "20])", 10),
+        ("ICE = 100", "ICE = 200", 100),
+        ("=1000)", "=2000)", 1000),
+        ("10000 +", "20000 +", 10000),
+        ("first: int; second", "second: int; first", 100000),
+    ]:
+        assert step(LAW.replace(old, new)) == (11111 + more, 1)
+
+
+def test_the_user_is_told_of_compiling_and_only_then(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True
+        ).stderr
+        for _ in range(2)
     )
-    program = "from bandmodule.physics.step import step; print(step())"
-    for rate in (1, 20):
-        (copy / "physics/law.py").write_text(f"RATE = {rate}\n")
-        assert compilations(tmp_path / "cache", folder=tmp_path, program=program) == rate
-
-
-@pytest.mark.parametrize(
-    "statement",
-    [
-        "import bandmodule.physics.law as law",
-        "import numpy, bandmodule.physics.law",
-        "from bandmodule.physics import (\n    ice,  # (a comment)\n    law as loss,\n)",
-        "from bandmodule.physics import ice, \\\n    law",
-        "def later():\n    from . import law",
-        "from ..physics.law import *",
-    ],
-)
-def test_every_form_of_import_is_followed(statement):
-    assert "bandmodule.physics.law" in imported_names(statement, "bandmodule.physics")
+    assert (first.count("compiling"), "happens once" in first, second) == (1, True, "")
 
 
 @pytest.mark.parametrize(
