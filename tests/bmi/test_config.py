@@ -22,7 +22,7 @@ from tests.bmi.case import NAME, assert_same, field, from_file, initialized, loa
         ({"threads": 0}, "threads must be a whole number from 1"),
         ({"table": "absent.nc"}, "absent.nc"),
         ({"table": "waves.toml"}, "waves.toml.* not .*(table|NetCDF)"),
-        ({"time": {"step": 0}}, "time.step must be .* above zero"),
+        ({"time": {"step": 0}}, "time.step must be above zero"),
         ({"time": {"step": None}}, "time.step is missing"),
         ({"time": {"end": -1}}, "time.end cannot be negative"),
         ({"time": {"begin": 0}}, "unknown key 'time.begin'"),
