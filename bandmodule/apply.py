@@ -31,7 +31,7 @@ DEFAULT_WIDTH = 1000.0  # m; our choice, for a band with no ice file to take a c
 
 _Ice = Callable[[dict[Any, slice]], dict[str, Any]]  # a region of the spectra -> the ice and the band there
 
-_BLOCK = 1 << 18  # densities read at a time
+_BLOCK = 1 << 20  # densities read at a time
 _SPECTRA = ("incoming", "transmitted", "reflected")
 
 

@@ -36,6 +36,10 @@ class Flag(IntFlag):
 OUTSIDE_TABLE = Flag.CLAMPED | Flag.EXTRAPOLATED
 
 
+def _several(words: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (words,) if isinstance(words, str) else words
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """One array. A name may have several records, for forms of it of which a model has one at most."""
@@ -65,7 +69,7 @@ class Field:
     def is_present(self, keys: Mapping[str, Any], asked: Collection[str]) -> bool:
         """In a model with these keys, whose user has ``asked`` for some inputs."""
         return (not self.asked_by or self.name in asked) and all(
-            bool(keys[name]) == wanted if isinstance(wanted, bool) else keys[name] in np.atleast_1d(wanted)
+            keys[name] in _several(wanted) if not isinstance(wanted, bool) else bool(keys[name]) == wanted
             for name, wanted in self.when.items()
         )
 
@@ -80,7 +84,7 @@ class Field:
                     if name in ("breakup", "source_term")
                     else f"{'no ' * (not wanted)}`{name}`"
                 )
-            return f"`{name} = " + "` or `".join(f'"{value}"' for value in np.atleast_1d(wanted)) + "`"
+            return f"`{name} = " + "` or `".join(f'"{value}"' for value in _several(wanted)) + "`"
 
         asked = (
             [f"`{self.asked_by} = " + ("true`" if self.name in WIND else '"input"`')] if self.asked_by else []

@@ -1,13 +1,7 @@
-"""The one stepping core behind the xarray functions, the commands and BMI.
-
-Limiting the stress that waves put on ice.
-
-The stress is the momentum that the waves lose, per cell area. Each mode sums it as it steps. Per *ice* area
-it stays finite as the concentration goes to zero, and at a sharp edge it can be tens of pascals, which
-sends a trace of ice off faster than an ice model's advection allows. The limit is our own remedy.
-"""
+"""The one stepping core behind the xarray functions, the commands and BMI."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -39,10 +33,30 @@ from bandmodule.table.table import Table
 def limit_stress(
     stress: NDArray[np.complex128], concentration: Array, limit: float
 ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
-    """The stress (Pa per cell area) shortened to ``limit`` (Pa per ice area), and where that acted."""
+    """The stress (Pa per cell area) shortened to ``limit`` (Pa per ice area), and where that acted.
+
+    Per *ice* area the stress stays finite as the concentration goes to zero. At a sharp edge it can be tens
+    of pascals, which sends a trace of ice off faster than an ice model's advection allows. The limit is our
+    own remedy.
+    """
     allowed, size = limit * concentration, abs(stress)
     limited = size > allowed
     return stress * np.divide(allowed, size, out=np.ones(size.shape), where=limited), limited
+
+
+@lru_cache(maxsize=2)
+def _shelf(*key: Any) -> list[Medium]:
+    return []
+
+
+def kept_medium(table: Table, bins: Bins, physics: Physics, form: IceForm, threads: int = 1) -> Medium:
+    """A medium takes far longer to make than to pass one spectrum through, so the last two are kept."""
+    chosen, axes = physics.dissipation, (bins.frequencies, bins.frequency_widths)
+    law = physics.law if isinstance(chosen, str) else callable(chosen) and id(chosen)
+    shelf = _shelf(table, *(each.tobytes() for each in axes), repr((physics, form)), law, threads)
+    if not shelf:
+        shelf.append(Medium(table, *axes, physics, form, threads))
+    return shelf[0]
 
 
 class Model:
@@ -89,9 +103,7 @@ class Model:
         self.threads, self.partition = thread_count(threads), partition or Partition(grid.size)
         self.warned: set[str] = set()  # of what; models that serve one call may share it
         self.sea = grid.sea[self.partition.cells]
-        self.medium = medium = Medium(
-            table, bins.frequencies, bins.frequency_widths, physics, ice, self.threads
-        )
+        self.medium = medium = kept_medium(table, bins, physics, ice, self.threads)
         self.records = fields_of(self.mode, physics, ice, waves)
         self.fields = fields = make_fields(self.records, self.sea.size, bins, dtype, medium)
         self._of_ice = [fields[name] for name, each in self.records.items() if each.over_steps]

@@ -12,7 +12,7 @@ from bandmodule.cells.buffers import WaveForm, fields_of
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
 from bandmodule.errors import InputError
-from bandmodule.fields import ON_REQUEST, WIND
+from bandmodule.fields import ON_REQUEST, WIND, Field
 from bandmodule.keys import keys_of
 from bandmodule.labelled.ice import CLASS, FloeSizes, as_table, is_sequence, with_ice
 from bandmodule.labelled.sea import Sea, make_sea, unpacked
@@ -49,10 +49,22 @@ class Arguments:
             propagation=propagation,
         )
 
-    def labelled(self, fields: Mapping[Any, xr.DataArray], propagating: bool = False) -> xr.Dataset:
-        """The results, with what a preset stood for among their attributes."""
-        records = fields_of("band", self.options.physics, self.form, WaveForm())
-        return self.sea.labelled(fields, records).assign_attrs(self.options.recorded(propagating))
+    def records(self, mode: str) -> dict[str, Field]:
+        return fields_of(mode, self.options.physics, self.form, WaveForm())
+
+    def labelled(
+        self, fields: Mapping[Any, Any], propagating: bool = False, coordinates: xr.Coordinates | None = None
+    ) -> xr.Dataset:
+        """The results, with what a preset stood for among their attributes.
+
+        The ``fields`` are DataArrays, or bare Variables on these ``coordinates``.
+        """
+        if coordinates is None:
+            whole = xr.Dataset(fields)
+            fields, coordinates = {name: whole.variables[name] for name in whole}, whole.coords
+        result = self.sea.labelled(fields, coordinates, self.records("band"))
+        result.attrs = self.options.recorded(propagating)
+        return result
 
 
 def _floe_sizes(
@@ -129,10 +141,8 @@ def read_arguments(given: Mapping[str, Any], **more_ice: Any) -> Arguments:
         **more_ice,
     )
     form |= {"thickness_per_cell_area": bool(given["per_cell_area"]), "categories": _categories(ice)}
-    ice = {
-        name: field.drop_vars([key for key, at in field.coords.items() if CATEGORY in at.dims])
-        for name, field in ice.items()
-    }
+    for name in ("concentration", "thickness") if form["categories"] else ():
+        ice[name] = ice[name].drop_vars([key for key, at in ice[name].coords.items() if CATEGORY in at.dims])
     return Arguments(sea, ice, IceForm(**form, inputs=tuple(optional)), options, table)
 
 

@@ -10,9 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bandmodule.cells.grid import scattered_points
-from bandmodule.cells.model import Model
 from bandmodule.labelled.arguments import DIMENSIONS, Arguments, read_arguments, result_fields
-from bandmodule.labelled.ice import Duration, FloeSizes, PerCell, as_seconds
+from bandmodule.labelled.ice import CLASS, Duration, FloeSizes, PerCell, as_seconds, shared_coordinates
 from bandmodule.labelled.sea import SPECTRAL, load, unload
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.own_laws import LawChoice
@@ -33,11 +32,6 @@ class _Step:
     threads: int | None = None
     warned: set[str] = field(default_factory=set)
 
-    def model(self, cells: int, dtype: Any) -> Model:
-        model = self.arguments.model(self.mode, scattered_points(cells), dtype, self.threads)
-        model.warned = self.warned  # one warning, however many chunks
-        return model
-
     def of_arrays(self, efth: NDArray[Any], *ice: NDArray[Any]) -> tuple[NDArray[Any], ...]:
         form, scale = self.arguments.form, self.arguments.sea.scale
         last_axes = {"area_shares": 1} | dict.fromkeys(
@@ -50,7 +44,8 @@ class _Step:
         shape = np.broadcast_shapes(*(values.shape[: ends[name]] for name, values in given.items()))
         total = prod(shape)
         size = max(1, -(-total // max(1, -(-total * prod(efth.shape[-2:]) // _BLOCK))))
-        model = self.model(size, efth.dtype)
+        model = self.arguments.model(self.mode, scattered_points(size), efth.dtype, self.threads)
+        model.warned = self.warned  # one warning, however many chunks
         results = {
             name: np.empty((total, *out.shape[1:]), out.dtype)
             for name, (out, _) in result_fields(model).items()
@@ -79,32 +74,29 @@ class _Step:
 def _each_cell(
     mode: str, arguments: Arguments, ice: Mapping[str, xr.DataArray], seconds: float
 ) -> xr.Dataset:
-    efth = arguments.sea.efth
-    without_data = replace(
-        arguments, sea=replace(arguments.sea, efth=xr.DataArray()), ice={}
-    )  # dask sends it on
-    step = _Step(mode, without_data, seconds, tuple(ice))
-    efth = efth.chunk(dict.fromkeys(SPECTRAL, -1)) if efth.chunks else efth
-    if any(array.chunks for array in (efth, *ice.values())):
-        step = replace(step, threads=1)  # dask has threads of its own
-        if not efth.chunks:
-            efth = efth.chunk()
-    model = step.model(1, efth.dtype)
-    outputs = result_fields(model)
+    efth, records = arguments.sea.efth, arguments.records(mode)
+    step = _Step(mode, arguments, seconds, tuple(ice))
+    inputs = [array.variable for array in (efth, *ice.values())]
+    if any(each.chunks for each in inputs):
+        bare = replace(arguments, sea=replace(arguments.sea, efth=xr.DataArray()), ice={})
+        step = replace(step, arguments=bare, threads=1)  # dask sends it on, and has threads of its own
+        inputs[0] = inputs[0].chunk(dict.fromkeys(SPECTRAL, -1))
+    within = {name: [DIMENSIONS[axis] for axis in each.axes[1:]] for name, each in records.items()}
+    outputs = [name for name, each in records.items() if not each.is_input]
     results = xr.apply_ufunc(
         step.of_arrays,
-        efth,
-        *ice.values(),
-        input_core_dims=[
-            [DIMENSIONS[axis] for axis in model.records[name].axes[1:]] for name in ("incoming", *ice)
-        ],
-        output_core_dims=[dims for _, dims in outputs.values()],
+        *inputs,
+        input_core_dims=[within[name] for name in ("incoming", *ice)],
+        output_core_dims=[within[name] for name in outputs],
         dask="parallelized",
-        output_dtypes=[out.dtype for out, _ in outputs.values()],
+        output_dtypes=[np.int32 if name == "flags" else efth.dtype for name in outputs],
         dask_gufunc_kwargs={"allow_rechunk": True},
         keep_attrs=False,
     )
-    return arguments.labelled(dict(zip(outputs, results, strict=True)))
+    coordinates = shared_coordinates([efth, *ice.values()])
+    if CLASS in coordinates.dims and "broken_area_shares" not in outputs:
+        coordinates = coordinates.to_dataset().drop_dims(CLASS).coords
+    return arguments.labelled(dict(zip(outputs, results, strict=True)), coordinates=coordinates)
 
 
 def transform(
@@ -208,6 +200,7 @@ def transform(
         The least diameter of a broken piece: 20 m, or with the preset the least that bending can break off.
     flexural_strength, youngs_modulus : float or xarray.DataArray, optional
         In Pa, for break-up. By default they follow from ``brine_fraction``.
+
     Returns
     -------
     xarray.Dataset
@@ -217,10 +210,11 @@ def transform(
         ``directional_spread`` (degrees) of the transmitted waves.
     """
     arguments = read_arguments(locals(), width=width, normal=np.nan if normal is None else normal)
-    # To the model a width of NaN is the cell's size, and these cells have none.
-    return _each_cell(
-        "band", arguments, arguments.ice | {"width": arguments.ice["width"].fillna(-np.inf)}, 0.0
-    )
+    ice = arguments.ice
+    if ice["width"].chunks or np.isnan(ice["width"].values).any():
+        # To the model a width of NaN is the cell's size, and these cells have none.
+        ice = ice | {"width": ice["width"].fillna(-np.inf)}
+    return _each_cell("band", arguments, ice, 0.0)
 
 
 def evolve(
@@ -262,10 +256,11 @@ def evolve(
         The waves and the ice, as for :func:`transform`.
     table, convention, preset, dissipation, dissipation_factor, broken_ice_factor, scattering, surge
         As for :func:`transform`.
-    breakup, brine_fraction, breakup_criterion, stress_limit, unbroken_diameter
+    breakup, brine_fraction, breakup_criterion, smallest_fragment, flexural_strength, youngs_modulus
         Likewise.
-    smallest_fragment, flexural_strength, youngs_modulus, size_from_cover
+    stress_limit, unbroken_diameter, size_from_cover
         Likewise.
+
     Returns
     -------
     xarray.Dataset

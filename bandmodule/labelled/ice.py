@@ -165,23 +165,29 @@ def _aligned(name: str, field: xr.DataArray, other_name: str, other: xr.DataArra
 
 def with_ice(sea: Sea, **given: Any) -> tuple[Sea, dict[str, xr.DataArray]]:
     """The sea, and each argument as a DataArray that broadcasts against it and the others."""
-    arrays = {"efth": sea.efth}
+    arrays, numbers = {"efth": sea.efth}, {}
     for name, value in given.items():
-        arrays[name] = _in_si(name, value)
-        if not isinstance(value, xr.DataArray | xr.Variable) and not (name == "depth" and value == np.inf):
-            FIELD.get(name, FIELD["normal"]).check_number(float(arrays[name]), name)
+        if isinstance(value, xr.DataArray | xr.Variable):
+            arrays[name] = _in_si(name, value)
+            continue
+        number = float(value if isinstance(value, Real) else _in_si(name, value))
+        if not (name == "depth" and number == np.inf):
+            FIELD.get(name, FIELD["normal"]).check_number(number, name)
+        numbers[name] = xr.DataArray(np.array(number))
     # A single label, such as the longitude of a buoy, gives way to one that varies over the cells.
     varying = {dim for array in arrays.values() for dim in array.dims}
-    varying |= {key for array in arrays.values() for key, at in array.coords.items() if at.ndim}
+    varying |= {key for array in arrays.values() for key, at in array.coords.variables.items() if at.ndim}
     fields: dict[str, xr.DataArray] = {}
     for name, array in arrays.items():
-        field = array.drop_vars(varying & {key for key, at in array.coords.items() if not at.ndim})
+        single = varying & {key for key, at in array.coords.variables.items() if not at.ndim}
+        field = array.drop_vars(single) if single else array
         for earlier in fields.items():
             field = _aligned(name, field, *earlier)
         fields[name] = field
-    return replace(sea, efth=fields.pop("efth")), fields
+    return replace(sea, efth=fields["efth"]), {name: (fields | numbers)[name] for name in given}
 
 
 def shared_coordinates(fields: Iterable[xr.DataArray]) -> xr.Coordinates:
     """All the coordinates of arrays that have been through ``with_ice`` together."""
-    return xr.merge([field.coords.to_dataset() for field in fields], compat="override", join="exact").coords
+    labelled = [field.coords.to_dataset() for field in fields if field.coords] or [xr.Dataset()]
+    return (xr.merge(labelled, compat="override", join="exact") if labelled[1:] else labelled[0]).coords

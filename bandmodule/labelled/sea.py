@@ -35,27 +35,25 @@ class Sea:
     bins: Bins
     scale: float  # from the caller's units to m² s/rad
 
-    def labelled(self, fields: Mapping[Any, xr.DataArray], records: Mapping[str, Field]) -> xr.Dataset:
+    def labelled(
+        self, fields: Mapping[Any, xr.Variable], coordinates: xr.Coordinates, records: Mapping[str, Field]
+    ) -> xr.Dataset:
         """Results with attributes, and with the caller's order of dimensions after any new ones."""
-        arrays = {}
-        for name, field in fields.items():
-            check_names_are_free(fields, [*field.dims, *field.coords])
-            field = field.transpose(..., *(dim for dim in self.efth.dims if dim in field.dims))
+        check_names_are_free(fields, {*coordinates, *(dim for each in fields.values() for dim in each.dims)})
+        mappings = [key for key, at in coordinates.variables.items() if is_grid_mapping(at.attrs)]
+        variables = {}
+        for name, given in fields.items():
+            field = given.transpose(..., *(dim for dim in self.efth.dims if dim in given.dims))
             field.attrs = attributes(name, records)
             if "freq" in field.dims:
                 field.attrs = self.efth.attrs | {"long_name": field.attrs["long_name"]}
             elif name == "mean_direction":
                 field.attrs["long_name"] = f"mean direction {_BEARINGS[self.bins.convention]}"
-            for mapping in (
-                key for key, at in field.coords.items() if is_grid_mapping(at.attrs) and field.ndim
-            ):
-                field.encoding["grid_mapping"] = mapping  # where xarray keeps it
+            if mappings and field.ndim:
+                field.encoding["grid_mapping"] = mappings[-1]  # where xarray keeps it
                 field.attrs.pop("grid_mapping", None)
-            arrays[name] = field
-        result = xr.Dataset(arrays)
-        for name in set(result.coords) & set(self.efth.coords):
-            result[name].attrs = dict(self.efth[name].attrs)
-        return result
+            variables[name] = field
+        return xr.Dataset(variables, coordinates)
 
 
 def load(model: Model, given: Mapping[str, NDArray[Any]], scale: float) -> None:
@@ -87,7 +85,9 @@ def unpacked(array: xr.DataArray) -> xr.DataArray:
 
 
 def _convention(efth: xr.DataArray) -> str:
-    declared = stated_convention(efth["dir"].attrs, efth.attrs, "dir", efth.attrs.get("units"))
+    declared = stated_convention(
+        efth.coords.variables["dir"].attrs, efth.attrs, "dir", efth.attrs.get("units")
+    )
     from_reader = {key: attributes("efth")[key] for key in ("standard_name", "units")}
     if declared == "going_to" and efth.attrs == from_reader:
         warnings.warn(
@@ -111,7 +111,7 @@ def make_sea(efth: xr.DataArray, convention: str | None) -> Sea:
                 f"efth has no dimension {dim!r}, only {', '.join(map(str, efth.dims)) or 'a value'}; "
                 "it must have freq (Hz) and dir (degrees)"
             )
-        if dim not in efth.coords or efth[dim].dtype.kind not in "fiu":
+        if dim not in efth.coords or efth.coords.variables[dim].dtype.kind not in "fiu":
             raise InputError(f"the dimension {dim!r} of efth must have numbers as its coordinate")
     if efth.dtype.kind not in "fiu":
         raise InputError(f"efth must hold real numbers, not {efth.dtype}")

@@ -28,14 +28,14 @@ _BEARINGS = {
 _TILING = 1.25  # at the median, true widths are within this factor of the gaps between bins. Our choice
 
 
-def _in_hertz(values: NDArray[Any], frequency: xr.DataArray) -> NDArray[np.float64]:
+def _in_hertz(values: NDArray[Any], frequency: xr.DataArray | xr.Variable) -> NDArray[np.float64]:
     units = frequency.attrs.get("units")
     return convert(
         values.astype(float), None if units == _WWM_FREQUENCIES else units, "Hz", "the frequency axis"
     )
 
 
-def hertz(frequency: xr.DataArray) -> NDArray[np.float64]:
+def hertz(frequency: xr.DataArray | xr.Variable) -> NDArray[np.float64]:
     """A frequency axis in Hz, whatever units it declares."""
     return _in_hertz(frequency.values, frequency)
 
@@ -61,7 +61,8 @@ def own_widths(spectra: xr.DataArray | xr.Dataset) -> NDArray[np.float64] | None
 
 def bins_of(efth: xr.DataArray, convention: str = "coming_from") -> Bins:
     """The bins of labelled spectra, whose directions have this convention."""
-    return make_bins(hertz(efth["freq"]), efth["dir"].values, convention, own_widths(efth))
+    axes = efth.coords.variables
+    return make_bins(hertz(axes["freq"]), axes["dir"].values, convention, own_widths(efth))
 
 
 def stated_convention(
