@@ -29,6 +29,7 @@ test-hosts: $(HOSTS)/installed
 	OPENBLAS_NUM_THREADS=1 $(HOSTS)/bin/python -m pytest tests/examples/test_with_veris.py
 
 docs: $(VENV)/with-docs
+	$(BIN)/python docs/write_tables.py
 	$(BIN)/python -m mkdocs build
 
 lint: $(VENV)/with-lint

@@ -2,6 +2,9 @@ site_name: bandmodule
 site_description: Ocean waves scattered in all directions by ice floes
 site_dir: build/site
 strict: true
+exclude_docs: |
+  *.py
+  *.pyc
 use_directory_urls: false  # so that the site opens from the disk, without a server
 
 theme:
@@ -58,6 +61,7 @@ nav:
       - guides/building-tables.md
   - Reference:
       - reference/api.md
+      - reference/configuration.md
       - reference/bmi.md
       - reference/preset.md
       - reference/conventions.md

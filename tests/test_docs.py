@@ -19,6 +19,7 @@ import pytest
 
 import bandmodule
 import bandmodule_bmi
+from docs.write_tables import outdated_pages
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
@@ -56,6 +57,19 @@ def bash(option, text):
     return shell.stdout
 
 
+def add_to_a_copy(diff, monkeypatch):
+    """Add the lines of a recipe to a copy of the package, which later commands then use."""
+    if not Path("copy").exists():
+        shutil.copytree(ROOT / "bandmodule", "copy/bandmodule", copy_function=os.symlink)
+        monkeypatch.setenv("PYTHONPATH", str(Path("copy").absolute()), prepend=os.pathsep)
+    heading, anchor, *added = diff.splitlines(keepends=True)
+    path = Path("copy", heading.removeprefix("--- ").strip())
+    source = path.read_text("utf-8")
+    assert source.count(anchor[1:]) == 1, diff
+    path.unlink()
+    path.write_text(source.replace(anchor[1:], "".join(line[1:] for line in (anchor, *added))), "utf-8")
+
+
 def run_shell_sample(text, comment, detail, data_folder):
     """What the sample printed, or None if this machine lacks something that it needs."""
     if comment == "not run":
@@ -78,7 +92,7 @@ def run_shell_sample(text, comment, detail, data_folder):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.stem
 )
-def test_the_samples_run(page, empty_folder, data_folder, capsys):
+def test_the_samples_run(page, empty_folder, data_folder, capsys, monkeypatch):
     namespace, printed, left_out = {}, "", []
     for comment, detail, language, title, text in BLOCK.findall(page.read_text("utf-8")):
         assert not comment or comment in COMMENTS, f"unknown comment {comment!r} above:\n{text}"
@@ -95,6 +109,8 @@ def test_the_samples_run(page, empty_folder, data_folder, capsys):
             if comment != "not run":
                 exec(code, namespace)
                 printed = capsys.readouterr().out
+        elif language == "diff" and not comment:
+            add_to_a_copy(text, monkeypatch)
         elif language == "toml":
             tomllib.loads(text)
         elif comment != "not run":
@@ -116,9 +132,17 @@ def test_the_links_lead_somewhere(page):
             assert anchor in anchors, target
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
+def test_the_overview_lists_every_page():
+    overview = (DOCS / "index.md").read_text("utf-8") + "(index.md)"
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(DOCS)})" not in overview] == []
+
+
+def test_the_readme_is_short():
+    assert len(PAGES[0].read_text("utf-8").split()) < 750
+
+
+def test_the_tables_agree_with_the_records():
+    assert list(outdated_pages()) == [], "run: python docs/write_tables.py"
 
 
 def test_the_reference_has_every_public_name():

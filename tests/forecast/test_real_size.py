@@ -12,7 +12,10 @@ from numpy.testing import assert_allclose
 import bandmodule as bm
 from tests.io.containers import grib_axes, write_geotiff, write_grib
 
-pytestmark = pytest.mark.filterwarnings("error::bandmodule.errors.BandmoduleWarning")
+# These wave files do have a sea in the loose ice. Any other warning is a fault.
+pytestmark = pytest.mark.filterwarnings(
+    "error::bandmodule.errors.BandmoduleWarning", "ignore:the wave files have up to"
+)
 
 LAT, LON, PLANE = 60 + np.arange(204) / 16, np.arange(250) / 8, ("lat", "lon")
 FREQUENCIES, DIRECTIONS = np.array([0.08, 0.1, 0.12, 0.14]), np.arange(0.0, 360, 45)
