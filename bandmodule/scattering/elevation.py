@@ -1,9 +1,10 @@
-"""The scattered waves at points among the floes of an endless band.
+"""The scattered waves at points among the floes of a band.
 
     η(r) = Σ_jn b_jn S_n(r - r_j),
 
-with S the lattice sum of `lattice`. A point receives waves as a floe of order zero would. So it takes the
-floes near it in x by lattice sums, and all the others through the channels, as in `sweep`.
+with S the outgoing wave G of `graf` in a finite band, and the lattice sum of `lattice` in an endless one.
+A point receives waves as a floe of order zero would. So in an endless band it takes the floes near it in x by
+lattice sums, and all the others through the channels, as in `sweep`.
 """
 
 import math
@@ -11,13 +12,29 @@ import math
 import numpy as np
 
 from bandmodule.scattering.channel_waves import ChannelWaves, reaches
-from bandmodule.scattering.graf import chosen_pairs
+from bandmodule.scattering.graf import add_direct, chosen_pairs
 from bandmodule.scattering.lattice_sums import NearSums
 from bandmodule.scattering.multipoles import Multipoles, batches
 from bandmodule.scattering.sweep import Sweep
 from bandmodule.scattering.types import Complex, Real
 
 _TOLERANCE = 1e-8  # of each floe's term
+
+
+def scattered_by_finite_band(floes: Multipoles, radius: Real, unknowns: Complex, x: Real, y: Real) -> Complex:
+    """As `scattered_elevation`, for floes that have no copies, and unknowns that are flat."""
+    count, elevation = len(radius), np.full(len(x), np.nan, complex)
+    highest = np.append(floes.highest, 0)  # the last stands for every point
+    for part in batches(len(x), len(unknowns)):
+        across, along = x[part, None] - floes.x, y[part, None] - floes.y
+        afloat = (across**2 + along**2 >= radius**2).all(axis=1)
+        if size := count * int(afloat.sum()):
+            each = np.arange(size)
+            pairs = chosen_pairs(highest, np.full(size, count), each % count)
+            kx, ky = floes.k * across[afloat].ravel(), floes.k * along[afloat].ravel()
+            add_direct(pairs, each, kx, ky, np.ones(size, complex))
+            elevation[part][afloat] = pairs.values[0].reshape(-1, len(unknowns)) @ (floes.scale * unknowns)
+    return elevation
 
 
 def scattered_elevation(sweep: Sweep, radius: Real, unknowns: Complex, x: Real, y: Real) -> Complex:

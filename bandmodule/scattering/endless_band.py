@@ -14,6 +14,7 @@ from bandmodule.scattering.floe import cached_coefficients
 from bandmodule.scattering.inputs import checked_sea, finite_numbers, true_or_false
 from bandmodule.scattering.lattice import Lattice
 from bandmodule.scattering.multipoles import Multipoles, highest_order, make_multipoles
+from bandmodule.scattering.plates import Plates
 from bandmodule.scattering.sweep import Sweep, require_front
 from bandmodule.scattering.types import Real
 from bandmodule.waves import wavenumber
@@ -83,7 +84,7 @@ class EndlessBand:
         Returns
         -------
         EndlessSolution
-            It gives the flux in each open channel, at any distance, and the surface elevation.
+            It gives the flux in each open channel at any distance, and the motion of water and floes.
 
         Raises
         ------
@@ -104,7 +105,8 @@ class EndlessBand:
         lattice = Lattice(float(wavenumber(period, depth)), self.length, waves * sine % 1).off_anomaly()
         multipoles = endless_multipoles(self, period, depth, material, surge)
         channel = int(np.abs(lattice.channels()[0] - sine).argmin())
-        return EndlessSolution(Sweep(multipoles, lattice, 2 * self.radius.max()), self.radius, channel)
+        plates = Plates(self.radius, self.thickness, period, depth, material, surge)
+        return EndlessSolution(Sweep(multipoles, lattice, 2 * self.radius.max()), plates, channel)
 
 
 def wavelengths_in(band: EndlessBand, period: float, depth: float) -> float:

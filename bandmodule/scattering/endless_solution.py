@@ -1,15 +1,15 @@
-"""What a solved endless band does to a plane wave: the flux in each channel, and the surface elevation."""
+"""What a solved endless band does to a plane wave: the flux in each channel, and how water and floes move."""
 
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bandmodule.errors import InputError
 from bandmodule.runtime.memory import require_bytes
 from bandmodule.scattering.channel_waves import ChannelWaves
 from bandmodule.scattering.elevation import scattered_elevation
-from bandmodule.scattering.inputs import finite_numbers
+from bandmodule.scattering.inputs import checked_points, finite_numbers
+from bandmodule.scattering.plates import Plates, Strain
 from bandmodule.scattering.sweep import Sweep
 from bandmodule.scattering.types import Complex, Real
 
@@ -54,8 +54,8 @@ class EndlessSolution:
         one. The unscattered wave is included.
     """
 
-    def __init__(self, sweep: Sweep, radius: Real, channel: int) -> None:
-        self._sweep, self._radius, self._channel = sweep, radius, channel
+    def __init__(self, sweep: Sweep, plates: Plates, channel: int) -> None:
+        self._sweep, self._plates, self._channel = sweep, plates, channel
         sines, cosines = sweep.lattice.channels()
         self.angles = np.arctan2(sines, cosines.real)
         self.transmitted = np.abs(sweep.channels.transmission[0, :, channel]) ** 2
@@ -63,7 +63,7 @@ class EndlessSolution:
         self._incident = (np.arange(len(sines)) == channel)[:, None].astype(complex)
 
     def __repr__(self) -> str:
-        return f"<EndlessSolution: {len(self._radius)} floes, {len(self.angles)} open channels>"
+        return f"<EndlessSolution: {len(self._plates.radius)} floes, {len(self.angles)} open channels>"
 
     def spectrum(self, x: ArrayLike) -> tuple[Real, Real]:
         """The directional spectrum at any distance into the band, as the flux in each open channel.
@@ -104,20 +104,56 @@ class EndlessSolution:
         numpy.ndarray
             The incident and the scattered waves together; NaN on a floe.
         """
-        x, y = finite_numbers("x", x), finite_numbers("y", y)
-        try:
-            x, y = np.broadcast_arrays(x, y)
-        except ValueError:
-            raise InputError(f"the shapes of x {x.shape} and y {y.shape} do not broadcast together") from None
-        require_bytes(128.0 * x.size, f"the elevation at {x.size:,} points", "Ask for fewer")
+        return self._surface(*checked_points(x, y, 128), self._plates.radius)
+
+    def deflection(self, x: ArrayLike, y: ArrayLike) -> Complex:
+        """The complex upward displacement of the floes, for the same wave as `elevation`.
+
+        Parameters
+        ----------
+        x, y : float or array_like
+            As for `elevation`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Heave, pitch and bending together; NaN on open water.
+        """
+        return self._response(x, y)[0]
+
+    def strain(self, x: ArrayLike, y: ArrayLike) -> Strain:
+        """The strain in the floes' upper surface, for the same wave as `elevation`.
+
+        Parameters
+        ----------
+        x, y : float or array_like
+            As for `elevation`.
+
+        Returns
+        -------
+        Strain
+            The complex components ``xx``, ``yy`` and ``xy``, and the ``largest`` stretching, per metre of the
+            wave's amplitude; NaN on open water.
+        """
+        return self._response(x, y)[1]
+
+    def _response(self, x: ArrayLike, y: ArrayLike) -> tuple[Complex, Strain]:
+        points, sweep = checked_points(x, y, 320), self._sweep
+        unknowns = self._unit_wave[:, 0]
+        return self._plates.response(sweep.multipoles, unknowns, self._surface, *points, sweep.lattice)
+
+    def _surface(self, x: Real, y: Real, radius: Real) -> Complex:
         if not x.size:
             return np.empty(x.shape, complex)
         waves = ChannelWaves(self._sweep.lattice, 1.0, 0)
-        unknowns = self._unknowns / waves.root_weights[self._channel]  # from unit flux to unit amplitude
-        scattered = scattered_elevation(self._sweep, self._radius, unknowns, x.ravel(), y.ravel())
-        return np.exp(1j * (waves.kx[self._channel] * x + waves.ky[self._channel] * y)) + scattered.reshape(
-            x.shape
-        )
+        incident = np.exp(1j * (waves.kx[self._channel] * x + waves.ky[self._channel] * y))
+        scattered = scattered_elevation(self._sweep, radius, self._unit_wave, x.ravel(), y.ravel())
+        return incident + scattered.reshape(x.shape)
+
+    @property
+    def _unit_wave(self) -> Complex:
+        """The unknowns for a wave of unit amplitude, where `_unknowns` are for unit flux."""
+        return self._unknowns / ChannelWaves(self._sweep.lattice, 1.0, 0).root_weights[self._channel]
 
     @cached_property
     def _unknowns(self) -> Complex:

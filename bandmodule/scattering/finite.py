@@ -18,6 +18,7 @@ from bandmodule.scattering.graf import coupling_matrix, translate_directly
 from bandmodule.scattering.inputs import checked_sea, true_or_false
 from bandmodule.scattering.linear import prepare, require_memory
 from bandmodule.scattering.multipoles import Multipoles, highest_order, make_multipoles
+from bandmodule.scattering.plates import Plates
 from bandmodule.scattering.solution import Solution
 from bandmodule.scattering.types import Real
 from bandmodule.waves import wavenumber
@@ -77,7 +78,8 @@ class Band:
         Returns
         -------
         Solution
-            It gives far fields, kernels and energies for any incident waves.
+            It gives far fields, kernels and energies for any incident waves, and the motion of the water and
+            the floes.
 
         Raises
         ------
@@ -85,12 +87,13 @@ class Band:
             If a floe is aground, or the solve would not fit in memory.
         """
         period, depth = checked_sea(period, depth, material)
-        multipoles = band_multipoles(self, period, depth, material, true_or_false("surge", surge))
+        plates = Plates(self.radius, self.thickness, period, depth, material, true_or_false("surge", surge))
+        multipoles = band_multipoles(self, period, depth, material, plates.surge)
         if len(multipoles.scale) > _FEW_UNKNOWNS and (solver := convolution(multipoles, _TOLERANCE)):
-            return Solution(multipoles, solver)
+            return Solution(multipoles, solver, plates)
         coupling = coupling_matrix(multipoles, translate_directly)
         trial = multipoles.scale[:, None] * multipoles.plane_waves(np.zeros(1))
-        return Solution(multipoles, prepare(coupling, trial, _TOLERANCE))
+        return Solution(multipoles, prepare(coupling, trial, _TOLERANCE), plates)
 
 
 def band_multipoles(

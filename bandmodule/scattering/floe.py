@@ -20,7 +20,7 @@ from bandmodule.scattering.matching import EdgeProfile, match, match_with_motion
 from bandmodule.scattering.types import Complex
 from bandmodule.waves import GRAVITY, wavenumber
 
-_LEVELS = 9  # meshes that are tried; each is about four times as accurate as the one before
+LEVELS = 9  # meshes that are tried; each is about four times as accurate as the one before
 _TOLERANCE = 3e-5  # between two meshes; the finer one is several times closer than that
 _RELATIVE_TOLERANCE = 1e-3  # of the largest coefficient, for weak scatterers
 _LARGEST_KA = 2000.0  # the time grows with ka, and is about a second here
@@ -182,14 +182,14 @@ def checked_floe(radius: float, thickness: float, period: float, depth: float, m
 def _held_coefficients(floe: Floe) -> Complex:
     orders = floe.orders
     t = match(floe.profile, floe.radius, floe.poisson_ratio, orders, 0)
-    for level in range(1, _LEVELS):
+    for level in range(1, LEVELS):
         finer = match(floe.profile, floe.radius, floe.poisson_ratio, orders, level)
         change = np.abs(finer - t[orders])
         t[orders] = finer
         orders = orders[~(change <= min(_TOLERANCE, _RELATIVE_TOLERANCE * np.abs(t).max()))]
         if not orders.size:
             return t
-    raise _not_converged(floe, orders[0], change.max())
+    raise not_converged(floe, orders[0], change.max())
 
 
 def _rigid_order(floe: Floe, order: int, surge: bool) -> Complex:
@@ -199,17 +199,18 @@ def _rigid_order(floe: Floe, order: int, surge: bool) -> Complex:
     Where it passes through zero that cannot be done, and the absolute tolerance is enough.
     """
     results = match_with_motion(floe.profile, floe.radius, floe.poisson_ratio, order, 0, surge)
-    for level in range(1, _LEVELS):
+    for level in range(1, LEVELS):
         finer = match_with_motion(floe.profile, floe.radius, floe.poisson_ratio, order, level, surge)
         change, results = abs(finer[0] - results[0]), finer
         if change <= min(_TOLERANCE, _RELATIVE_TOLERANCE * abs(results[0])):
             return results
     if change <= _TOLERANCE:
         return results
-    raise _not_converged(floe, order, change)
+    raise not_converged(floe, order, change)
 
 
-def _not_converged(floe: Floe, order: int, change: float) -> InputError:
+def not_converged(floe: Floe, order: int, change: float) -> InputError:
+    """The error for an order that still changes by so much on the finest mesh."""
     return InputError(
         f"cannot solve {floe.name} accurately: order {order} still changes by {change:.1g} on the "
         "finest mesh. It is at a very sharp resonance, or scatters too little to tell from rounding"

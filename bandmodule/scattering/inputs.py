@@ -7,6 +7,7 @@ import numpy as np
 
 from bandmodule.errors import InputError, positive
 from bandmodule.material import Material
+from bandmodule.runtime.memory import require_bytes
 from bandmodule.scattering.types import Real
 
 
@@ -36,6 +37,30 @@ def finite_numbers(name: str, values: Any) -> Real:
     if not np.isfinite(numbers).all():
         raise InputError(f"{name} must be finite, but holds {numbers[~np.isfinite(numbers)][0]}")
     return numbers
+
+
+def checked_points(x: Any, y: Any, size: int) -> tuple[Real, Real]:
+    """Refuse points that have no place, or that are too many.
+
+    Parameters
+    ----------
+    x, y : array_like
+        m.
+    size : int
+        The bytes that each point will need.
+
+    Returns
+    -------
+    x, y : numpy.ndarray
+        Broadcast together.
+    """
+    x, y = finite_numbers("x", x), finite_numbers("y", y)
+    try:
+        x, y = np.broadcast_arrays(x, y)
+    except ValueError:
+        raise InputError(f"the shapes of x {x.shape} and y {y.shape} do not broadcast together") from None
+    require_bytes(float(size) * x.size, f"the waves at {x.size:,} points", "Ask for fewer")
+    return x, y
 
 
 def whole_number(name: str, value: int, least: int, most: int | None = None) -> int:

@@ -118,28 +118,76 @@ def match_with_motion(
         Three complex numbers for the incident elevation J_n(kr) cos nθ: t_n; the floe's horizontal
         displacement; and the least-squares fit of its deflection by (kr)ⁿ cos nθ.
     """
-    modes, orders = _modes(profile, level), np.array([order])
-    outer, inner = _mode_gains(modes, radius, orders)
-    system = _systems(profile, modes, radius, poisson_ratio, orders, outer, inner)[0]
+    modes = _modes(profile, level)
+    outer, inner = _mode_gains(modes, radius, np.array([order]))
+    t, shift, at_edge = _solve_order(profile, modes, radius, poisson_ratio, order, outer[0], inner[0], surge)
+    # ∫ I_n(κr) r^(n+1) dr is a^(n+1) I_(n+1)(κa)/κ (DLMF 10.43.1).
+    slopes = regular_slopes(modes.inner_rates * radius, order)[order]
+    moment = np.sum(at_edge * (1 - order / slopes) / modes.inner_rates**2)
+    return np.array([t, shift, (2 * order + 2) * moment / (radius * (modes.wavenumber * radius) ** order)])
+
+
+def edge_slopes(
+    profile: EdgeProfile,
+    radius: float,
+    poisson_ratio: float,
+    orders: NDArray[np.intp],
+    level: int,
+    surge: bool,
+) -> tuple[Complex, Complex]:
+    """Solve one floe on one mesh, for the modes under it.
+
+    Parameters
+    ----------
+    profile, radius, poisson_ratio, orders, level
+        As for `match`.
+    surge : bool
+        Whether the floe is free to surge.
+
+    Returns
+    -------
+    rates : numpy.ndarray
+        κ of each mode, 1/m: the travelling wave first, and the plate's pair last.
+    slopes : numpy.ndarray
+        [order, mode]: each mode's part of w_r at the edge, for the incident elevation J_n(kr) exp(inθ).
+    """
+    modes = _modes(profile, level)
+    each = zip(orders, *_mode_gains(modes, radius, orders), strict=True)
+    slopes = [_solve_order(profile, modes, radius, poisson_ratio, *order, surge)[2] for order in each]
+    return modes.inner_rates, np.array(slopes)
+
+
+def _solve_order(
+    profile: EdgeProfile,
+    modes: _Modes,
+    radius: float,
+    poisson_ratio: float,
+    order: int,
+    outer: Real,
+    inner: Complex,
+    surge: bool,
+) -> tuple[complex, complex, Complex]:
+    """From one order's `_mode_gains`: t_n, the horizontal displacement, and each inner mode's edge slope."""
+    orders = np.array([order])
+    system = _systems(profile, modes, radius, poisson_ratio, orders, outer[None], inner[None])[0]
     forcing, side = modes.travelling, modes.side_integrals[1:]
     free = surge and order == 1
     if free:
-        coupling = (outer[0] * side) @ modes.real_shapes[: side.size]
-        inertia = outer[0] @ side**2 + radius * profile.draught
+        coupling = (outer * side) @ modes.real_shapes[: side.size]
+        inertia = outer @ side**2 + radius * profile.draught
         system = np.block([[system, coupling[:, None]], [coupling, inertia]])
         forcing = np.append(forcing, modes.side_integrals[0])
     unknowns = np.linalg.solve(system, forcing)
-    ka = modes.wavenumber * radius
-    (t,), (elevation,) = _coefficients(orders, ka, unknowns @ forcing * radius)
+    (t,), (elevation,) = _coefficients(orders, modes.wavenumber * radius, unknowns @ forcing * radius)
 
     # The water's displacement is ∇φ/α, where φ is the elevation.
     displacements = unknowns * elevation / (modes.surface_value * profile.alpha)
     shapes = np.concatenate([modes.real_shapes[side.size :], modes.pair_shapes])
-    edge_slopes = shapes @ displacements[: shapes.shape[1]] / modes.inner_norms
-    # ∫ I_n(κr) r^(n+1) dr is a^(n+1) I_(n+1)(κa)/κ (DLMF 10.43.1).
-    slopes = regular_slopes(modes.inner_rates * radius, order)[order]
-    moment = np.sum(edge_slopes * (1 - order / slopes) / modes.inner_rates**2)
-    return np.array([t, displacements[-1] if free else 0.0, (2 * order + 2) * moment / (radius * ka**order)])
+    return (
+        t,
+        displacements[-1] if free else 0.0,
+        shapes @ displacements[: shapes.shape[1]] / modes.inner_norms,
+    )
 
 
 def _mode_gains(modes: _Modes, radius: float, orders: NDArray[np.intp]) -> tuple[Real, Complex]:

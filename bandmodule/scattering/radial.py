@@ -29,6 +29,11 @@ def regular_slopes(x: Complex, highest: int) -> Complex:
     numpy.ndarray
         [n, x] for n = 0..highest.
     """
+    return regular_ratios(x, highest) + np.arange(highest + 1.0)[:, None]
+
+
+def regular_ratios(x: Complex, highest: int) -> Complex:
+    """x I_(n+1)(x)/I_n(x), with the arguments and in the shape of `regular_slopes`."""
     start, square = highest + _EXTRA_ORDERS, x * x
     lower, upper = ive(start, x), ive(start + 1, x)
     ratio = square / (start + 0.5 + np.sqrt((start + 1.5) ** 2 + square))  # Amos (1974); for tiny or huge x
@@ -37,7 +42,7 @@ def regular_slopes(x: Complex, highest: int) -> Complex:
     ratios = np.empty((start, x.size), complex)
     for n in range(start, 0, -1):
         ratios[n - 1] = ratio = square / (2 * n + ratio)
-    return ratios[: highest + 1] + np.arange(highest + 1.0)[:, None]
+    return ratios[: highest + 1]
 
 
 def decaying_slopes(x: Real, highest: int) -> Real:

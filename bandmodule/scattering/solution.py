@@ -1,4 +1,4 @@
-"""What a solved finite band does to waves: far fields, the paper's kernels, and the energies of a beam.
+"""What a solved finite band does to waves: far fields, kernels, a beam's energies, and motion near the floes.
 
 With f the far field and L the largest x of a floe's centre, the kernels of the paper's equation 13 are
 
@@ -10,6 +10,7 @@ The energies are E^R = ∫ |A^R|² dχ and E^T = ∫ |A^T|² dχ (its equation 1
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +19,11 @@ from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.runtime.memory import require_bytes
 from bandmodule.scattering.beam import Beam, half_circle, resolve, sample
 from bandmodule.scattering.convolution import Convolution
-from bandmodule.scattering.inputs import finite_numbers
+from bandmodule.scattering.elevation import scattered_by_finite_band
+from bandmodule.scattering.inputs import checked_points, finite_numbers
 from bandmodule.scattering.linear import Factors, Series
 from bandmodule.scattering.multipoles import Multipoles, batches
+from bandmodule.scattering.plates import Plates, Strain
 from bandmodule.scattering.types import Complex, Real
 
 _BATCH = 1 << 21  # values in a block of forcings
@@ -53,6 +56,7 @@ class Solution:
 
     _multipoles: Multipoles
     _solver: Factors | Series | Convolution
+    _plates: Plates
 
     def __repr__(self) -> str:
         return f"<Solution: {len(self._multipoles.x)} floes, {len(self._multipoles.scale)} unknowns>"
@@ -180,6 +184,76 @@ class Solution:
         )
         unscattered = sample(beam, chi.clip(-np.pi / 2, np.pi / 2)) / norm * self._focus_phase(chi, point)
         return reflected, self._exit_phase(chi) * (forward + unscattered)
+
+    def elevation(self, x: ArrayLike, y: ArrayLike, direction: float = 0.0) -> Complex:
+        """The complex elevation of the open water round the floes, for a plane wave of unit amplitude.
+
+        The surface is the real part of this times exp(-iωt), and the incident wave has zero phase at the
+        origin. As in the solve, the vertical modes that decay away from a floe's edge are left out.
+
+        Parameters
+        ----------
+        x, y : float or array_like
+            The points, m. They are broadcast together, and may lie anywhere.
+        direction : float
+            In which the wave travels, rad.
+
+        Returns
+        -------
+        numpy.ndarray
+            The incident and the scattered waves together; NaN on a floe.
+        """
+        points = checked_points(x, y, 128)
+        return self._surface(*self._solve_wave(direction), *points, self._plates.radius)
+
+    def deflection(self, x: ArrayLike, y: ArrayLike, direction: float = 0.0) -> Complex:
+        """The complex upward displacement of the floes, for a plane wave of unit amplitude.
+
+        Parameters
+        ----------
+        x, y, direction
+            As for `elevation`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Heave, pitch and bending together; NaN on open water.
+        """
+        return self._response(x, y, direction)[0]
+
+    def strain(self, x: ArrayLike, y: ArrayLike, direction: float = 0.0) -> Strain:
+        """The strain in the floes' upper surface, for a plane wave of unit amplitude.
+
+        Parameters
+        ----------
+        x, y, direction
+            As for `elevation`.
+
+        Returns
+        -------
+        Strain
+            The complex components ``xx``, ``yy`` and ``xy``, and the ``largest`` stretching, per metre of the
+            wave's amplitude; NaN on open water.
+        """
+        return self._response(x, y, direction)[1]
+
+    def _response(self, x: ArrayLike, y: ArrayLike, direction: float) -> tuple[Complex, Strain]:
+        points, (angle, unknowns) = checked_points(x, y, 320), self._solve_wave(direction)
+        surface = partial(self._surface, angle, unknowns)
+        return self._plates.response(self._multipoles, unknowns, surface, *points)
+
+    def _solve_wave(self, direction: float) -> tuple[float, Complex]:
+        """The checked direction of a plane wave, and the unknowns that answer it."""
+        angle, multipoles = finite_numbers("direction", direction), self._multipoles
+        if angle.ndim or abs(angle) > 2 * np.pi:
+            raise InputError(f"direction must be one angle in radians, within ±2π, not {direction!r:.60}")
+        forcing = multipoles.scale[:, None] * multipoles.plane_waves(angle[None])
+        return float(angle), self._solver.solve(forcing)[:, 0]
+
+    def _surface(self, angle: float, unknowns: Complex, x: Real, y: Real, radius: Real) -> Complex:
+        incident = np.exp(1j * self._multipoles.k * (x * np.cos(angle) + y * np.sin(angle)))
+        scattered = scattered_by_finite_band(self._multipoles, radius, unknowns, x.ravel(), y.ravel())
+        return incident + scattered.reshape(x.shape)
 
     def _solve_beam(self, beam: Beam | None, focus: Real) -> tuple[Complex, Complex, float]:
         """The unscaled forcing by a normalised beam, the unknowns that answer it, and the beam's norm."""

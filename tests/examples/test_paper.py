@@ -83,6 +83,11 @@ def test_a_dense_random_row_keeps_damped_ripples(directions):
     assert np.abs(np.diff(random)).sum() < 0.8 * np.abs(np.diff(regular)).sum()
 
 
+def test_a_rougher_beam_needs_a_longer_row(validation):
+    _, (three, fifteen) = validation("rough_spectra").differences([0, 10, 160], [3, 15, 51], draws=1)
+    assert fifteen[:2].max() < 0.02 < 0.08 < fifteen[2] < three[2]
+
+
 def test_the_band_transmits_about_a_tenth_at_3_s_and_nearly_isotropically():
     mean = grid(3.0, 10)
     assert abs(mean.transmitted - 0.1) < 2 * mean.transmitted_error < 0.1
@@ -104,3 +109,17 @@ def test_long_waves_cross_the_band_almost_unchanged(period):
     mean = grid(period, 4)
     assert 0.9 < mean.transmitted < 1
     assert np.abs(mean.transmitted_spectrum - 2 / np.pi * np.cos(mean.chi) ** 2).max() < 0.12
+
+
+def test_the_table_transmits_through_the_measured_band_as_direct_solves_do(validation):
+    direct = np.array([0.356, 0.653, 0.835])  # of 12 endless bands, each ± 0.006 or less
+    error = validation("mizex_band").from_table([5.0, 6.0, 7.0]) - direct
+    assert (np.abs(error) < 0.25 * np.minimum(direct, 1 - direct)).all()
+
+
+def test_only_floes_of_several_flexural_lengths_bend_as_much_as_an_endless_plate(validation):
+    script = validation("floe_strain")
+    (endless, piece), length = script.in_endless_plate(1.0, 10.0), script.flexural_length(1.0)
+    assert script.in_floe(length, 1.0, 10.0) < 0.005 * endless
+    assert 0.5 * endless < script.in_floe(piece, 1.0, 10.0) < endless
+    assert script.in_floe(16 * length, 1.0, 10.0) == pytest.approx(endless, rel=0.1)

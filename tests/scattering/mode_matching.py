@@ -35,7 +35,8 @@ def overlaps(p, q, length):
     return length / 2 * sum(np.sinc((p[:, None] + sign * q) * length / np.pi) for sign in (1, -1))
 
 
-def truncated(a, thickness, period, depth, material, count, orders):
+def truncated(a, thickness, period, depth, material, count, orders, r=(), surge=False):
+    """[order, 1 + 2 len(r)]: t_n, and then w and w_rr at the distances r from the centre."""
     alpha, nu = (2 * np.pi / period) ** 2 / GRAVITY, material.poisson_ratio
     draught = thickness * material.ice_density / material.water_density
     beta = material.youngs_modulus * thickness**3 / (12 * (1 - nu**2) * material.water_density * GRAVITY)
@@ -47,7 +48,8 @@ def truncated(a, thickness, period, depth, material, count, orders):
     w = alpha * np.cos(q * gap) / (beta * q**4 + 1 - alpha * draught)
     outer, inner, across = overlaps(tests, p, gap), overlaps(tests, q, gap), overlaps(p, q, gap)
     across /= norms[:, None]
-    t = []
+    side = (np.sin(p * depth) - np.sin(p * gap)) / p  # each outer mode's integral over the floe's side
+    r, found = np.reshape(r, (-1, 1)), []
     for n in orders:
         out = n / a - p * kve(n + 1, p * a) / kve(n, p * a)
         out[0] = k * h1vp(n, k * a) / hankel1(n, k * a)
@@ -55,14 +57,26 @@ def truncated(a, thickness, period, depth, material, count, orders):
         radiated = across * slope / out[:, None]  # the outer amplitudes, by continuity of velocity
         moment = w * (q**2 - (1 - nu) * (slope / a - n**2 / a**2))
         shear = w * (q**2 * slope - (1 - nu) * n**2 / a**2 * (slope - 1 / a))
-        fixed = -k * jvp(n, k * a) / out[0]
-        forcing = np.append(outer[:, 0] * (jv(n, k * a) + fixed), [0, 0])
-        amplitudes = np.linalg.solve(np.vstack([inner - outer @ radiated, moment, shear]), forcing)
-        t.append((radiated[0] @ amplitudes + fixed) / hankel1(n, k * a))
-    return np.array(t)
+        system = np.vstack([inner - outer @ radiated, moment, shear])
+        # Two problems: the wave on a held floe, and the floe's side moving at unit speed in calm water.
+        fixed, pushed = -k * jvp(n, k * a) / out[0], side / (norms * out)
+        given = np.column_stack([np.eye(len(p))[0] * (jv(n, k * a) + fixed), pushed])
+        amplitudes = np.linalg.solve(system, np.pad(outer @ given, ((0, 2), (0, 0))))
+        force, reaction = side @ (radiated @ amplitudes + given)
+        speed = force / (a * draught - reaction) if surge and n == 1 else 0
+        amplitudes = amplitudes @ [1, speed]
+        t = (radiated[0] @ amplitudes + fixed + speed * pushed[0]) / hankel1(n, k * a)
+        lifts = amplitudes * w / (alpha * np.cosh(k * depth)) * np.exp(q.real * (r - a)) / ive(n, q * a)
+        shape, second = ive(n, q * r), q**2 / 4 * (ive(n - 2, q * r) + 2 * ive(n, q * r) + ive(n + 2, q * r))
+        found.append([t, *(lifts * shape).sum(axis=1), *(lifts * second).sum(axis=1)])
+    return np.array(found)
+
+
+def extrapolated(*case, **asked):
+    """With the same shortest wave on both sides of the edge, the error falls as 1/modes²."""
+    coarse, fine = (truncated(*case, count, **asked) for count in (120, 240))
+    return fine + (fine - coarse) / 3
 
 
 def plain_coefficients(*case, orders=range(5)):
-    """With the same shortest wave on both sides of the edge, the error falls as 1/modes²."""
-    coarse, fine = truncated(*case, 120, orders), truncated(*case, 240, orders)
-    return fine + (fine - coarse) / 3
+    return extrapolated(*case, orders=orders)[:, 0]

@@ -1,4 +1,4 @@
-"""One floe against the second solver, plain mode matching and known limits."""
+"""One floe against a third party's solver, the second solver, plain mode matching and known limits."""
 
 import math
 from dataclasses import replace
@@ -50,6 +50,15 @@ REFERENCE = {
         -0.000797-0.028212j, -4e-06-0.001875j,
     ],
 }
+# (radius, thickness, period): t_0..t_3 in 100 m of water, good to about 2e-4, from a third party's solver:
+# Meylan's mode matching, which has no draught (repository mikemeylan/JGRoceans2021Meylan, commit 38fe9a5).
+WITHOUT_DRAUGHT = {
+    (50, 1, 8): [-0.23237-0.42235j, -0.04366-0.20433j, -0.09968-0.29957j, -0.03184-0.17559j],
+    (17.5, 2, 5): [-0.24617-0.43078j, -0.01818-0.13358j, -0.24561-0.43045j, -0.01826-0.13389j],
+    (150, 1.5, 10): [-0.57235-0.49474j, -0.53365-0.49887j, -0.55225-0.49726j, -0.32161-0.46709j],
+    (25, 0.3, 4): [-0.90307+0.29586j, -0.78945+0.40772j, -0.99672-0.05728j, -0.97942+0.14194j],
+    (300, 3, 12): [-0.98970+0.10096j, -0.99784+0.04644j, -0.99971-0.01715j, -0.99969+0.01758j],
+}
 # fmt: on
 
 
@@ -66,6 +75,12 @@ def plate_pair(radius, thickness, period, depth, material, level=1):
 @pytest.mark.parametrize("case", REFERENCE)
 def test_agrees_with_the_second_solver(case):
     assert np.abs(scattering_coefficients(*case)[:5] - REFERENCE[case]).max() < 3e-5
+
+
+@pytest.mark.parametrize("case", WITHOUT_DRAUGHT)
+def test_agrees_with_meylans_solver_where_there_is_no_draught(case):
+    t = scattering_coefficients(*case, 100.0, Material(ice_density=0.5))
+    assert np.abs(t[:4] - WITHOUT_DRAUGHT[case]).max() < 3e-4
 
 
 @pytest.mark.parametrize(
@@ -185,7 +200,7 @@ def test_radii_share_their_roots():
 
 def test_says_so_where_it_does_not_converge(monkeypatch):
     monkeypatch.setattr(floe, "_TOLERANCE", 1e-15)
-    monkeypatch.setattr(floe, "_LEVELS", 3)
+    monkeypatch.setattr(floe, "LEVELS", 3)
     with pytest.raises(InputError, match="still changes"):
         scattering_coefficients(17.5, 2.0, 5.0)
 
