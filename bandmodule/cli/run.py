@@ -27,9 +27,7 @@ def run_and_report(config: Path, output: Path, resume: bool = False) -> int:
     try:
         with ranks.raise_on_all():
             top = read_settings(config)
-        report = run_forecast(
-            top, output, ranks, resume, lambda steps, done: progress(steps, "run", "steps", done=done)
-        )
+        report = run_forecast(top, output, ranks, resume, progress)
     except (KeyboardInterrupt, SystemExit):
         if ranks.rank:  # its exit ends the job, so the first rank is given time to remove unfinished files
             time.sleep(_TIME_TO_TIDY)

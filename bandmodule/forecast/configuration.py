@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,13 +14,14 @@ from bandmodule.cells.buffers import WaveForm, model_bytes
 from bandmodule.cells.geometry import Floats
 from bandmodule.cells.grid import Grid, refuse_degrees
 from bandmodule.errors import InputError
-from bandmodule.fields import FIELD, ON_REQUEST, WIND
+from bandmodule.fields import ON_REQUEST, WIND
 from bandmodule.forcing.forcing import Forcing, ForcingOnGrid, open_forcing
 from bandmodule.forcing.ice import IceFiles, ice_on_grid, total_concentration
 from bandmodule.forecast.grid import REGION_KEYS, cut_region, with_named_land
 from bandmodule.forecast.output import Output, OutputKeys, plan_outputs
 from bandmodule.io.grids.layout import has_sizes, read_grid
 from bandmodule.io.output.records import FilePlan
+from bandmodule.io.output.restart import restart_time
 from bandmodule.physics.choices import as_text
 from bandmodule.runtime.claim import Claim
 from bandmodule.runtime.files import check_writable
@@ -139,9 +140,11 @@ def _check_memory(config: Config, cells: int, forcing_bytes: int) -> None:
     require_bytes(needed + forcing_bytes + grid.size * _OWN_BYTES, work, advice)
 
 
-def _check_outputs(top: Section, config: Config, forcing: Forcing, outputs: Sequence[Path]) -> None:
+def _check_outputs(
+    top: Section, config: Config, forcing: Forcing, outputs: Sequence[Path], tracks: Sequence[Path]
+) -> None:
     """Refuse an output or a restart file that cannot be written, or would replace an input or each other."""
-    inputs = (top.source, config.table, top.section("grid").path("file"), *forcing.paths)
+    inputs = (top.source, config.table, top.section("grid").path("file"), *forcing.paths, *tracks)
     for output in outputs:
         check_writable(output, (*inputs, config.restart_from))
     places = {output.resolve() for output in outputs}
@@ -165,10 +168,7 @@ def _timetable(
     top: Section, config: Config, forcing: Forcing, begin: float, intervals: Sequence[float]
 ) -> Timetable:
     """The timetable of a run whose clock starts at ``begin`` (s), for files with these intervals (s)."""
-    shortest, config = (
-        min(config.step, *intervals),
-        replace(config, end=begin + config.duration) if config.duration else config,
-    )
+    shortest = min(config.step, *intervals)
     slack = _ROUNDING * shortest
     if config.end <= begin + slack:
         spans = "".join(f"; forcing.{key} covers {line.describe()}" for key, line in forcing.changing.items())
@@ -178,7 +178,8 @@ def _timetable(
         )
     if config.end - begin > _MOST_STEPS * max(shortest, 1.0) or forcing.clock.start + config.end > _LATEST:
         raise top.error(
-            "time.end", f"is too late: a run has at most {_MOST_STEPS:,} steps, and dates of four digits"
+            "time.duration" if config.duration else "time.end",
+            f"is too late: a run has at most {_MOST_STEPS:,} steps, and dates of four digits",
         )
     if config.end - begin > _MOST_STEPS * shortest:
         key = ("time.step", "output.interval", "output.stations.interval")[
@@ -212,13 +213,22 @@ class Forecast:
     claim: Claim  # on the files that are written; it is taken when the run starts
     checksums: dict[str, str] = field(default_factory=dict)  # of each input file, as it was first seen
 
+    @property
+    def begin(self) -> float:
+        """What the clock reads (s) when the run starts afresh."""
+        restart = self.config.restart_from
+        return restart_time(restart, self.forcing.clock) if restart else 0.0
+
+    def end(self, begin: float) -> float:
+        return begin + self.config.duration if self.config.duration else self.config.end
+
     def files_until(self, time: float) -> list[Path]:
         """The files that the results depend on, up to a reading (s) of the clock."""
-        config, grid = self.config, self.top.section("grid")
-        restart, written = config.restart_from, config.restart_to
-        if restart and (not restart.exists() or (written and restart.resolve() == written.resolve())):
+        restart = self.config.restart_from
+        read, write = (self.top.section("restart").path(name) for name in ("read", "write"))
+        if restart and (not restart.exists() or (read and write and read.resolve() == write.resolve())):
             restart = None
-        others = filter(None, (config.table, grid.path("file"), restart))
+        others = filter(None, (self.config.table, self.top.section("grid").path("file"), restart))
         return [*self.forcing.files_until(self.forcing.clock.date(time)), *others]
 
     @property
@@ -235,7 +245,9 @@ class Forecast:
     def plan(self, begin: float) -> tuple[Timetable, list[FilePlan]]:
         """The steps and the files of the run, if its clock begins at ``begin`` (s)."""
         intervals = [output.interval for output in self.outputs]
-        timetable = _timetable(self.top, self.config, self.forcing, begin, intervals)
+        timetable = _timetable(
+            self.top, replace(self.config, end=self.end(begin)), self.forcing, begin, intervals
+        )
         records = zip(self.outputs, timetable.records, strict=True)
         return timetable, [
             each.contents(self.forcing.clock, times, self.attributes) for each, times in records
@@ -243,32 +255,34 @@ class Forecast:
 
 
 class Member(NamedTuple):
-    """One run of an ensemble. It writes to files of its own, and its factors are on what is not known."""
+    """One run of an ensemble, with files of its own. The control has no factors."""
 
     output: Path
     restart_from: Path | None
-    restart_to: Path
-    dissipation: float
-    height: float
-    strength: float
-    is_control: bool
+    restart_to: Path | None
+    factors: Mapping[str, float]  # on the dissipation, the incoming height and the ice's strength
 
+    def output_keys(self, keys: OutputKeys) -> OutputKeys:
+        """Only the control writes spectra."""
+        is_control, stations = not self.factors, keys.stations
+        stations = stations and replace(stations, file=None, spectra=stations.spectra and is_control)
+        return replace(keys, stations=stations, spectra=keys.spectra and is_control)
 
-def _as_member(config: Config, member: Member) -> Config:
-    physics = config.physics
-    factors = {
-        "dissipation_factor": min(
-            physics.dissipation_factor * member.dissipation, FIELD["dissipation_factor"].valid[1]
-        )
-    }
-    if not member.is_control:
-        physics = replace(physics, **factors, flexural_strength=physics.strength * member.strength)  # type: ignore[arg-type]
-    return replace(
-        config,
-        options=replace(config.options, physics=physics),
-        restart_from=member.restart_from,
-        restart_to=member.restart_to,
-    )
+    def config(self, config: Config) -> Config:
+        physics, factors = config.physics, self.factors
+        if factors:
+            dissipation = physics.dissipation_factor * factors["dissipation"]
+            strength = physics.strength * factors["strength"]
+            physics = replace(physics, dissipation_factor=dissipation, flexural_strength=strength)
+        options = replace(config.options, physics=physics)
+        return replace(config, options=options, restart_from=self.restart_from, restart_to=self.restart_to)
+
+    @property
+    def on_forcing(self) -> dict[str, float]:
+        """The factors on what the forcing gives. A wind sea's height goes about as the square of the wind."""
+        height = self.factors["height"]
+        wind = dict.fromkeys(WIND, height**0.5)
+        return {"height": height, "flexural_strength": self.factors["strength"], **wind}
 
 
 def prepare_forecast(
@@ -278,22 +292,22 @@ def prepare_forecast(
     keys, output = read_top(top), OutputKeys.of(top.section("output"))
     _refuse_keys_of_hosts(keys)
     forcing = open_forcing(top, stack)
-    config = _component_config(keys, forcing, output.spectra and (member is None or member.is_control))
     if member:
-        config, path = _as_member(config, member), member.output
-        stations = output.stations and replace(
-            output.stations, file=None, spectra=output.stations.spectra and member.is_control
-        )
-        output = replace(output, stations=stations, spectra=output.spectra and member.is_control)
+        output, path = member.output_keys(output), member.output
+    config = _component_config(keys, forcing, output.spectra)
+    config = member.config(config) if member else config
     outputs = plan_outputs(output, config, path)
-    _check_outputs(top, config, forcing, [each.path for each in outputs])
+    _check_outputs(
+        top,
+        config,
+        forcing,
+        [each.path for each in outputs],
+        output.stations.tracks if output.stations else (),
+    )
     on_grid = config.force(forcing, _own_cells(ranks, config, forcing))
-    if member and not member.is_control:
+    if member and member.factors:
         outputs = [each.only(["significant_height", "broken_fraction"]) for each in outputs]
-        # A wind sea's height goes about as the square of the wind.
-        on_grid.factors = {"height": member.height, "flexural_strength": member.strength} | dict.fromkeys(
-            WIND, member.height**0.5
-        )
+        on_grid.factors = member.on_forcing
     _check_memory(config, on_grid.cells.size, on_grid.waves.kept_bytes)
     claim = Claim([*(each.path for each in outputs), *filter(None, [config.restart_to])])
     return Forecast(top, config, forcing, on_grid, outputs, claim)

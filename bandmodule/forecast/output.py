@@ -1,8 +1,8 @@
 """The files that a run writes: maps, and series at stations. Spectra follow the wavespectra library."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,57 +15,21 @@ from numpy.typing import NDArray
 from bandmodule.cells.bins import CONVENTIONS, Bins, frequency_widths
 from bandmodule.cells.buffers import WaveForm, fields_of
 from bandmodule.cells.geometry import Floats
-from bandmodule.cells.grid import Grid
-from bandmodule.errors import BandmoduleWarning
-from bandmodule.fields import BUDGET, Flag
-from bandmodule.forcing.ice import total_concentration
-from bandmodule.forecast.products import Products
+from bandmodule.fields import Flag
+from bandmodule.forecast.products import OF_EDGE, Results, has_edge
+from bandmodule.forecast.stations import StationKeys, Stations, place_stations, stations_beside
 from bandmodule.io.calendars import REAL, Clock
 from bandmodule.io.cf import DIRECTION_NAMES
-from bandmodule.io.grids.interpolation import cells_at
-from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.output.coordinates import grid_coordinates
 from bandmodule.io.output.records import Declared, FilePlan, RecordFile
-from bandmodule.io.tracks import read_tracks
 from bandmodule.io.waves.axes import WIDTH_ATTRIBUTES, standard_axes
-from bandmodule.keys import POSITIVE, Files, Keys, Numbers, Texts, key
-from bandmodule.physics.floe_sizes import class_centres, largest_of_mean
-from bandmodule.physics.ice import ICE_FREE
+from bandmodule.keys import POSITIVE, Keys, key
+from bandmodule.physics.floe_sizes import class_centres
 from bandmodule.runtime.partition import Cells, ExchangePattern, Partition
 from bandmodule_bmi.config import Config
-from bandmodule_bmi.simulation import Simulation
 
 _PIECE = 1 << 22  # values that are gathered and written at a time
 _STATION_NAMES = {"outgoing": "efth", "transmitted": "efth"}  # so that the file opens as one of spectra
-
-
-# These mean nothing where there is no ice, and are fill there.
-_OF_FLOES = (
-    "floe_diameter",
-    "area_shares",
-    "broken_diameter",
-    "broken_area_shares",
-    "broken_fraction",
-    "significant_strain",
-    "breaking_wavelength",
-)
-_CALM_HEIGHT, _CALM_STRESS = 1e-3, 1e-6  # m and Pa; ice that never feels more has had no waves
-_DEGREES, _METRES = ("longitude", "latitude"), ("x", "y")
-
-
-@dataclass(frozen=True, eq=False)
-class StationKeys(Keys):
-    """Places at which a series is written, each from the cell that it lies in."""
-
-    longitude: Numbers = key((), "Of each station, in degrees east.")
-    latitude: Numbers = key((), "Of each, in degrees north.", between=(-90, 90))
-    x: Numbers = key((), "Of each, in metres, on a grid without longitude and latitude.")
-    y: Numbers = key((), "Likewise.")
-    names: Texts | None = key(None, "One for each of those.")
-    tracks: Files = key((), "Files of buoys or ships, each of which is a station that moves.")
-    file: Path | None = key(None, "By default the output's name with `_stations` added.")
-    interval: float | None = key(None, "Seconds between records; by default every step.", between=POSITIVE)
-    spectra: bool = key(True, "Write the directional spectra, as wavespectra reads them.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,63 +39,6 @@ class OutputKeys(Keys):
     interval: float | None = key(None, "Seconds between maps; by default every step.", between=POSITIVE)
     spectra: bool = key(False, "Write the directional spectra of every cell too.")
     stations: StationKeys | None = key(None, "Series at some places, in a file of their own.")
-
-
-class StepResults:
-    """What a step leaves in one rank's cells: the model's fields, with the ice as totals, and its spectra."""
-
-    def __init__(self, simulation: Simulation, products: Products) -> None:
-        self.products = products
-        self._model, self._ice = simulation.model, simulation.config.ice
-        self.fields, self.partition = simulation.model.fields, simulation.model.partition
-
-    @property
-    def icy(self) -> NDArray[np.bool_]:
-        """Whether each cell holds ice."""
-        return self._model.sea & (total_concentration(self.fields) >= ICE_FREE)
-
-    def ice_has_waves(self) -> bool:
-        fields = self.fields
-        pushed = np.hypot(fields["stress_x"], fields["stress_y"]) > _CALM_STRESS
-        return bool((self.icy & (pushed | (fields["significant_height"] > _CALM_HEIGHT))).any())
-
-    def _of_categories(self, name: str, places: Cells) -> NDArray[Any]:
-        areas = self.fields["concentration"][places]
-        total = areas.sum(axis=1)
-        if name == "concentration":
-            return np.minimum(total, 1)
-        return (areas * self.fields["thickness"][places]).sum(axis=1) / np.where(total == 0, 1, total)
-
-    def rows(self, name: str, places: Cells) -> NDArray[Any]:
-        """A field of the output in the cells at these places among the rank's own."""
-        values = self.products.kept[name][places] if name in self.products.kept else self._field(name, places)
-        return np.where(self.icy[places], values.T, np.nan).T if name in _OF_FLOES else values
-
-    def _field(self, name: str, places: Cells) -> NDArray[Any]:
-        spectra = self._model.spectra
-        if self._ice.categories and name in ("concentration", "thickness"):
-            return self._of_categories(name, places)
-        if name in self.fields:
-            return self.fields[name][places]
-        if self._ice.diameter_edges and name == "floe_diameter":
-            mean = (self.fields["area_shares"][places] * class_centres(self._ice.diameter_edges)).sum(axis=1)
-            return largest_of_mean(self._model.table, mean)
-        if name == "incoming":
-            return spectra.incoming(places)[0]
-        return spectra.kept[name][np.searchsorted(spectra.kept_cells, places)]
-
-
-def _collected(partition: Partition, cells: Cells, rows_of: Callable[[Cells], NDArray[Any]]) -> NDArray[Any]:
-    """A row for each of these cells of the grid on the first rank, and none on the others.
-
-    ``rows_of`` gives the rows of a rank's own cells, by their places among them.
-    """
-    places = partition.place[cells]
-    if partition.ranks.size == 1:
-        return rows_of(places)
-    own = np.flatnonzero(places >= 0)
-    route = ExchangePattern(partition.ranks, own, np.zeros(own.size, dtype=int))
-    return route.send(rows_of(places[own]))[np.argsort(route.asked)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,84 +52,23 @@ class Output:
     cells: NDArray[np.int64]  # in the shape that the file gives them
     bins: Bins
     attributes: Mapping[str, Any]
-    # If some stations move: all their longitudes, latitudes and cells [date, site], at seconds since 1970.
-    moved: Callable[[Floats], tuple[Floats, Floats, Cells]] | None = None
+    moving: Stations | None = None  # if some of them move; they then replace ``cells``
 
     def contents(self, clock: Clock, times: Floats, attributes: Mapping[str, str]) -> FilePlan:
         """The file with records at these times (s) of the clock, and these further global attributes."""
         # xarray cannot read a missing date of a model's calendar, so there it stays a number of seconds.
-        dated = {
-            "units": f"seconds since {clock.text().replace('T', ' ')}" if clock.calendar == REAL else "s"
-        }
+        units = f"seconds since {clock.text().replace('T', ' ')}" if clock.calendar == REAL else "s"
         variables = [
-            each._replace(attributes=dated) if each.name == "time_of_breakup" else each
+            each._replace(attributes={"units": units}) if each.name == "time_of_breakup" else each
             for each in self.variables.values()
         ]
-        return FilePlan(
-            self.path,
-            self.places.assign_coords(time=clock.labels(times)),
-            variables,
-            {**self.attributes, **attributes},
-        )
+        places = self.places.assign_coords(time=clock.labels(times))
+        return FilePlan(self.path, places, variables, {**self.attributes, **attributes})
 
     def only(self, fields: Sequence[str]) -> "Output":
         return replace(
-            self, variables={name: self.variables[name] for name in fields if name in self.variables}
+            self, variables={name: each for name, each in self.variables.items() if name in fields}
         )
-
-    @property
-    def has_spectra(self) -> bool:
-        return any("freq" in variable.dims for variable in self.variables.values())
-
-    def _as_written(self, field: str, rows: NDArray[Any]) -> NDArray[Any]:
-        """The component's values in the file's units and conventions."""
-        if rows.ndim == 3:
-            _, frequencies, columns = standard_axes(self.bins)
-            return np.radians(rows.take(frequencies, axis=1).take(columns, axis=2))  # per degree
-        if field == "mean_direction":
-            offset, sign = CONVENTIONS[self.bins.convention]
-            return (CONVENTIONS["coming_from"][0] - offset - sign * rows) % 360
-        return rows
-
-    def _write(self, file: RecordFile | None, results: StepResults, field: str, cells: Cells) -> None:
-        """One variable that the ranks hold. A cell of -1 is fill."""
-        name, dims, dtype, _ = self.variables[field]
-        first, *others = (dim for dim in dims if dim != "time")
-        count = max(1, _PIECE // math.prod(self.places.sizes[dim] for dim in others))
-        for piece in (slice(start, start + count) for start in range(0, len(cells), count)):
-            some = cells[piece].ravel()
-            found = _collected(results.partition, some[some >= 0], partial(results.rows, field))
-            with results.partition.ranks.raise_on_all():
-                if file:
-                    rows = np.full(
-                        (some.size, *found.shape[1:]), Flag.MISSING if field == "flags" else np.nan, dtype
-                    )
-                    rows[some >= 0] = found
-                    file.write(name, self._as_written(field, rows), {first: piece})
-
-    def write(
-        self, file: RecordFile | None, results: StepResults, places: tuple[Floats, Floats, Cells] | None
-    ) -> None:
-        """Add a record, at the ``places`` of moving stations. Every rank calls it; the first has a file."""
-        cells, whole = self.cells, {name: results.fields[name] for name in BUDGET if name in self.variables}
-        if places:
-            whole["lon"], whole["lat"], cells = places
-        if "distance_to_edge" in self.variables:
-            whole |= results.products.of_record(results.fields)
-        of_grid = ("lon", "lat", "distance_to_edge", "broken_area", "broken_width", *BUDGET)
-        for field, declared in self.variables.items():
-            if field not in of_grid and "time" in declared.dims:
-                self._write(file, results, field, cells)
-        with results.partition.ranks.raise_on_all():
-            if file:
-                for name in filter(self.variables.__contains__, whole):
-                    file.write(name, whole[name])
-                file.end_record()
-
-    def write_extremes(self, file: RecordFile | None, results: StepResults) -> None:
-        """The variables that are of the whole run so far."""
-        for field in filter(self.variables.__contains__, results.products.kept):
-            self._write(file, results, field, self.cells)
 
 
 def _variables(config: Config, dims: Mapping[tuple[str, ...], tuple[str, ...]]) -> dict[str, Declared]:
@@ -261,97 +107,129 @@ def _further_axes(
 
 def _maps(keys: OutputKeys, config: Config, path: Path) -> Output:
     places, dims = _further_axes(*grid_coordinates(config.grid), config, keys.spectra)
-    dims[()], sized = ("time",), has_sizes(config.grid)
-    cells = np.arange(config.grid.size).reshape(config.grid.shape)
-    title = {"title": f"bandmodule run in {config.mode} mode"}
-    on_cells, variables = dims["cell",], _variables(config, dims)
-    products = {"highest_significant_height": on_cells[1:]} | (
-        {"distance_to_edge": on_cells} if sized else {}
-    )
-    if config.physics.breakup:
-        products |= {"time_of_breakup": on_cells[1:]} | dict.fromkeys(
-            ["broken_area", "broken_width"] * sized, ("time",)
-        )
-    variables |= {
+    dims[()], on_cells, breakup = ("time",), dims["cell",], config.physics.breakup
+    products = {"highest_significant_height": on_cells[1:]}
+    if breakup:
+        products["time_of_breakup"] = on_cells[1:]
+    if has_edge(config.grid):
+        products["distance_to_edge"] = on_cells
+        products |= dict.fromkeys(["broken_area", "broken_width"] * breakup, dims[()])
+    variables = _variables(config, dims) | {
         name: Declared(name, own, float if name == "time_of_breakup" else config.dtype, {})
         for name, own in products.items()
     }
+    cells = np.arange(config.grid.size).reshape(config.grid.shape)
+    title = {"title": f"bandmodule run in {config.mode} mode"}
     return Output(path, keys.interval or config.step, places, variables, cells, config.bins, title)
 
 
-def _place_stations(keys: StationKeys, grid: Grid) -> tuple[xr.Dataset, Cells]:
-    """The coordinates of the stations along the dimension ``site``, and their cells."""
-    spherical = grid.longitude is not None
-    own, others = (_DEGREES, _METRES) if spherical else (_METRES, _DEGREES)
-    kind = "longitude and latitude" if spherical else "only x and y, in metres"
-    keys.refuse(others, f"cannot place a station, as the grid has {kind}; give those")
-    x, y = (np.array(getattr(keys, name)) for name in own)
-    if x.size != y.size or not (x.size or keys.tracks):
-        raise keys.error(own[0], f"and output.stations.{own[1]} must have one number for each station")
-    names = [f"station {number}" for number in range(x.size)] if keys.names is None else keys.names
-    if len(names) != x.size or not all(names):
-        raise keys.error("names", f"must be a list of {x.size} names in quotes, one for each station")
-    cells = cells_at(grid, x, y, spherical)
-    for name, cell, *place in zip(names, cells, x, y, strict=True):
-        if cell < 0:
-            raise keys.error(own[0], "puts {!r} outside the grid, at {:g}, {:g}".format(name, *place))
-        if not grid.sea[cell]:
-            text = f"the station {name!r} lies in a cell of land, and will have no waves"
-            warnings.warn(text, BandmoduleWarning, stacklevel=2)
-    (first, second), units = (("lon", "lat"), {}) if spherical else (_METRES, {"units": "m"})
-    named = "site", np.array(names, dtype=object), {"cf_role": "timeseries_id"}
-    return xr.Dataset(
-        coords={first: ("site", x, units), second: ("site", y, units), "station_name": named}
-    ), cells
-
-
-def _with_tracks(
-    places: xr.Dataset, keys: StationKeys, grid: Grid, interval: float
-) -> tuple[xr.Dataset, Callable[[Floats], tuple[Floats, Floats, Cells]]]:
-    """The fixed stations followed by those that move, and the `Output.moved` of them all."""
-    if grid.longitude is None:
-        raise keys.error("tracks", "need a grid with longitude and latitude")
-    tracks, fixed = (
-        [track for path in keys.tracks for track in read_tracks(path)],
-        [places[name].values for name in ("lon", "lat")],
-    )
-    names = np.array([*places["station_name"].values, *(track.name for track in tracks)], dtype=object)
-
-    def moved(dates: Floats) -> tuple[Floats, Floats, Cells]:
-        moving = np.stack([track.at(dates, interval) for track in tracks], axis=-1)
-        lon, lat = np.concatenate([np.repeat(np.array(fixed)[:, None], dates.size, axis=1), moving], axis=-1)
-        return lon, lat, cells_at(grid, lon.ravel(), lat.ravel(), True).reshape(lon.shape)
-
-    named = {"station_name": ("site", names, {"cf_role": "trajectory_id"})}
-    return places.drop_dims("site").assign_coords(named), moved
-
-
 def _stations(keys: StationKeys, config: Config, maps: Path) -> Output:
-    interval, (places, cells) = keys.interval or config.step, _place_stations(keys, config.grid)
-    places, dims = _further_axes(places, ("site",), config, keys.spectra)
+    grid, stations = config.grid, place_stations(keys, config.grid)
+    places, dims = _further_axes(stations.coordinates, ("site",), config, keys.spectra)
+    moving = stations if stations.tracks else None
+    placed = {"coordinates": "lon lat station_name"} if moving else {}
     variables = {
-        field: declared._replace(name=_STATION_NAMES.get(field, field))
-        for field, declared in _variables(config, dims).items()
+        field: each._replace(name=_STATION_NAMES.get(field, field), attributes={**each.attributes, **placed})
+        for field, each in _variables(config, dims).items()
         if field != "incoming"
     }
-    moved = None
-    if keys.tracks:
-        places, moved = _with_tracks(places, keys, config.grid, interval)
-        placed = {"coordinates": "lon lat station_name"}
-        variables = {
-            field: each._replace(attributes={**each.attributes, **placed})
-            for field, each in variables.items()
-        }
-        variables |= {name: Declared(name, ("time", "site"), float, {}) for name in ("lon", "lat")}
-    path = keys.file or maps.with_name(f"{maps.stem}_stations{maps.suffix}")
+    if moving:
+        variables |= {name: Declared(name, dims["cell",], float, {}) for name in ("lon", "lat")}
     described = {
         "title": f"stations of a bandmodule run in {config.mode} mode",
-        "featureType": "trajectory" if moved else "timeSeries",
-        "cell_size": float(np.nanmedian(np.maximum(abs(config.grid.step_x), abs(config.grid.step_y)))),
+        "featureType": "trajectory" if moving else "timeSeries",
+        "cell_size": float(np.nanmedian(np.maximum(abs(grid.step_x), abs(grid.step_y)))),
     }
-    return Output(path, interval, places, variables, cells, config.bins, described, moved)
+    path, interval = keys.file or stations_beside(maps), keys.interval or config.step
+    return Output(path, interval, places, variables, stations.cells, config.bins, described, moving)
 
 
 def plan_outputs(keys: OutputKeys, config: Config, path: Path) -> list[Output]:
     """The maps at ``path``, then the stations if there are any."""
     return [_maps(keys, config, path), *([_stations(keys.stations, config, path)] if keys.stations else [])]
+
+
+def _collected(partition: Partition, cells: Cells, rows_of: Callable[[Cells], NDArray[Any]]) -> NDArray[Any]:
+    """A row for each of these cells of the grid on the first rank, and none on the others.
+
+    ``rows_of`` gives the rows of a rank's own cells, by their places among them.
+    """
+    places = partition.place[cells]
+    if partition.ranks.size == 1:
+        return rows_of(places)
+    own = np.flatnonzero(places >= 0)
+    route = ExchangePattern(partition.ranks, own, np.zeros(own.size, dtype=int))
+    return route.send(rows_of(places[own]))[np.argsort(route.asked)]
+
+
+class Recorder:
+    """Writes an output at these ``times`` (s). Every rank makes the same calls; the first has the file."""
+
+    def __init__(self, output: Output, times: Floats, clock: Clock) -> None:
+        self._output, self._numbers = output, {time: number for number, time in enumerate(times)}
+        self._positions = output.moving and output.moving.positions(clock.date(times), output.interval)
+        self.file: RecordFile | None = None
+
+    @property
+    def cells_with_spectra(self) -> Cells:
+        """Those of the grid whose spectra it will write."""
+        cells = self._positions.cells if self._positions else self._output.cells
+        wanted = any("freq" in each.dims for each in self._output.variables.values())
+        return cells[(cells >= 0) & wanted]
+
+    def open(self, stack: ExitStack, contents: FilePlan, savable: bool, now: float) -> None:
+        """On the first rank. The records up to ``now`` (s) are kept from the file that is there."""
+        kept = len([time for time in self._numbers if time <= now])
+        self.file = stack.enter_context(RecordFile(contents, savable, kept))
+
+    def _as_written(self, field: str, rows: NDArray[Any]) -> NDArray[Any]:
+        """The component's values in the file's units and conventions."""
+        bins = self._output.bins
+        if rows.ndim == 3:
+            _, frequencies, columns = standard_axes(bins)
+            return np.radians(rows.take(frequencies, axis=1).take(columns, axis=2))  # per degree
+        if field == "mean_direction":
+            offset, sign = CONVENTIONS[bins.convention]
+            return (CONVENTIONS["coming_from"][0] - offset - sign * rows) % 360
+        return rows
+
+    def _write(self, results: Results, field: str, cells: Cells) -> None:
+        """One variable that the ranks hold. A cell of -1 is fill."""
+        name, dims, dtype, _ = self._output.variables[field]
+        first, *others = (dim for dim in dims if dim != "time")
+        count = max(1, _PIECE // math.prod(self._output.places.sizes[dim] for dim in others))
+        for piece in (slice(start, start + count) for start in range(0, len(cells), count)):
+            some = cells[piece].ravel()
+            rows = _collected(results.partition, some[some >= 0], partial(results.rows, field))
+            with results.partition.ranks.raise_on_all():
+                if self.file:
+                    if len(rows) < some.size:
+                        fill = Flag.MISSING if field == "flags" else np.nan
+                        found, rows = rows, np.full((some.size, *rows.shape[1:]), fill, dtype)
+                        rows[some >= 0] = found
+                    self.file.write(name, self._as_written(field, rows), {first: piece})
+
+    def add_step(self, results: Results, time: float) -> None:
+        """Write a record, if one is due at the end of this step."""
+        if (number := self._numbers.get(time)) is None:
+            return
+        variables, cells = self._output.variables, self._output.cells
+        whole = results.of_whole_grid(with_edge="distance_to_edge" in variables)
+        if self._positions:
+            whole["lon"], whole["lat"], cells = (each[number] for each in self._positions)
+        for field, declared in variables.items():
+            if "time" in declared.dims and field not in (*whole, *OF_EDGE):
+                self._write(results, field, cells)
+        with results.partition.ranks.raise_on_all():
+            if self.file:
+                for name in filter(variables.__contains__, whole):
+                    self.file.write(name, whole[name])
+                self.file.end_record()
+
+    def keep(self, results: Results, how: Callable[[RecordFile], None]) -> None:
+        """Write the extremes so far, and then save or finish the file."""
+        for field in filter(self._output.variables.__contains__, results.extremes):
+            self._write(results, field, self._output.cells)
+        with results.partition.ranks.raise_on_all():
+            if self.file:
+                how(self.file)

@@ -25,12 +25,7 @@ from bandmodule_bmi.config import Config
 from bandmodule_bmi.simulation import Simulation
 
 _ATTRIBUTE = "run_progress"
-_MAY_CHANGE = (
-    "restart.",
-    "time.end",
-    "time.duration",
-    "threads",
-)  # keys that leave the saved records as they are
+_MAY_CHANGE = ("restart.", "time.end", "time.duration", "threads")  # they leave the saved records as they are
 
 
 class RunRestart(NamedTuple):
@@ -101,7 +96,7 @@ def _inputs(forecast: Forecast, time: float) -> dict[str, str]:
     return {name: forecast.checksums.setdefault(name, checksum) for name, checksum in found.items()}
 
 
-def changed_input(checkpoint: RunRestart, forecast: Forecast) -> str | None:
+def _changed_input(checkpoint: RunRestart, forecast: Forecast) -> str | None:
     """The name of a file that the run had read before its checkpoint, and that is no longer the same."""
     if (before := checkpoint.checksums) is None:
         return None
@@ -122,7 +117,7 @@ def _read_checkpoint(path: Path | None, attributes: Mapping[str, str]) -> RunRes
     return None
 
 
-def find_checkpoint(
+def _own_restart(
     config: Config, output: Path, attributes: Mapping[str, str], resume: bool
 ) -> RunRestart | None:
     """The restart from which the run may carry its output on, or None if it starts afresh.
@@ -144,7 +139,7 @@ def find_checkpoint(
     return None
 
 
-def holds_records(contents: FilePlan, count: int, attributes: Mapping[str, str]) -> bool:
+def _holds_records(contents: FilePlan, count: int, attributes: Mapping[str, str]) -> bool:
     """Whether a file that a run like this one wrote has the first ``count`` of these records."""
     saved = read_saved(contents.path)
     if saved is None or _difference(attributes, saved.attributes):
@@ -157,7 +152,7 @@ def holds_records(contents: FilePlan, count: int, attributes: Mapping[str, str])
     )
 
 
-def warn_of_fresh_start(config: Config, output: Path, resume: bool) -> None:
+def _warn_of_fresh_start(config: Config, output: Path, resume: bool) -> None:
     """Say why a run starts from its beginning, where the user may expect it not to."""
     saved = read_saved(output)
     if resume and not config.restart_every:
@@ -171,6 +166,34 @@ def warn_of_fresh_start(config: Config, output: Path, resume: bool) -> None:
     else:
         return
     warnings.warn(text, BandmoduleWarning, stacklevel=2)
+
+
+def find_checkpoint(forecast: Forecast, resume: bool) -> RunRestart | None:
+    """The restart from which the run carries on, if its output files hold all the records before it."""
+    config, forcing, output = forecast.config, forecast.forcing, forecast.outputs[0].path
+    if found := _own_restart(config, output, forecast.attributes, resume):
+        if changed := _changed_input(found, forecast):
+            moved_on = config.restart_from and config.restart_from.resolve() == found.path.resolve()
+            start = f"its restart of {forcing.clock.text(found.time)}" if moved_on else "its beginning"
+            text = f"the run starts from {start}, as {changed} has changed since {output} was written"
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
+            return None
+        if found.time > forecast.end(found.begin):
+            raise InputError(
+                f"cannot resume {output}: it has reached {found.time:g} s, which is after its end"
+            )
+        timetable, files = forecast.plan(found.begin)
+        counts = (np.count_nonzero(times <= found.time) for times in timetable.records)
+        if all(_holds_records(*each, forecast.attributes) for each in zip(files, counts, strict=True)):
+            return found
+    _warn_of_fresh_start(config, output, resume)
+    if config.restart_from and not forcing.restart and forcing.timelines and forcing.keys.start is None:
+        text = (
+            f"the restart's clock is counted from {forcing.clock.text()}; "
+            "if the first run began at another date, give that as forcing.start"
+        )
+        warnings.warn(text, BandmoduleWarning, stacklevel=2)
+    return None
 
 
 def remove_leftovers(paths: Sequence[Path]) -> None:

@@ -1,7 +1,6 @@
 """A run on several MPI ranks."""
 
 import signal
-import time
 
 import numpy as np
 import xarray as xr
@@ -138,13 +137,30 @@ def test_ranks_that_name_different_outputs_run_apart(tmp_path):
         np.testing.assert_allclose(xr.load_dataset(tmp_path / f"{rank}.nc").significant_height, rank + 1)
 
 
+# The signal comes inside a bare ``except``, as netCDF4 has, once the output has been begun.
+DEAF = """
+import time
+from bandmodule.forecast.products import Results
+add_step = Results.add_step
+
+def deaf(*given):
+    Results.add_step = add_step
+    try:
+        os.write(1, b"waiting\\n")
+        time.sleep(200)
+    except:
+        pass
+
+Results.add_step = deaf
+"""
+
+
 def test_a_terminated_job_ends_without_a_traceback_or_a_hidden_file(tmp_path):
     endless = "mode = 'propagate'\n" + GRID + BINS + TIME.replace("1800", "6e7") + PHYSICS + ICE + SEA
     (tmp_path / "run.toml").write_text(endless + "[output]\ninterval = 6e6\n")
-    with started(2, "-m", "bandmodule", "run", "run.toml", "-o", "out.nc", cwd=tmp_path) as job:
-        while not any(path.stat().st_size for path in tmp_path.glob(".out.*") if path.exists()):
-            assert job.poll() is None, job.stderr.read()
-            time.sleep(0.2)
+    with started(2, "-c", DEAF + MANY, "run run.toml -o out.nc", cwd=tmp_path) as job:
+        assert [job.stdout.readline() for _ in range(2)] == ["waiting\n"] * 2, job.stderr.read()
+        assert list(tmp_path.glob(".out.*.part.nc"))
         job.send_signal(signal.SIGTERM)
         errors = job.communicate(timeout=60)[1]
     assert job.returncode and "Traceback" not in errors

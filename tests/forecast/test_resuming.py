@@ -135,6 +135,7 @@ def test_a_full_disk_loses_nothing_even_if_the_restart_replaces_the_one_it_began
         return GRID, BINS, ICE, STORM, clock, restart
 
     expected = run(*day(36000, ""), mode="source").isel(time=slice(1, None))
+    expected["highest_significant_height"] = expected.significant_height.max("time")
     run(*day(600, RESTART), mode="source")
     second = day(36000, RESTART + "read = 'r.nc'\n")
     with files_limited_to(400_000):
