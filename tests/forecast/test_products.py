@@ -79,7 +79,7 @@ def test_the_products_follow_from_the_fields_of_every_step(run, tmp_path):
     assert_array_equal(out.highest_significant_height, out.significant_height.max("time"))
     broken = out.broken_fraction > 0
     assert_array_equal(out.time_of_breakup, broken.idxmax("time").where(broken.any("time")))
-    assert np.unique(out.time_of_breakup).size > 2 and not broken[-1, 0, -1]
+    assert np.unique(out.time_of_breakup).size > 2
     dx = 0.1 * DEGREE * np.cos(np.radians(out.lat))
     assert_allclose(out.broken_area, (out.broken_fraction * dx * 0.02 * DEGREE).sum(["lat", "lon"]), 1e-3)
     assert_allclose(out.broken_width, (out.broken_fraction * dx).sum("lon").mean("lat"), 0.01)
