@@ -79,6 +79,7 @@ nav:
       - theory/one-floe.md
       - theory/many-floes.md
       - theory/wide-bands.md
+      - theory/strain.md
       - theory/propagation.md
       - theory/schemes.md
       - theory/transects.md

@@ -53,6 +53,9 @@ SOLUTION = {
     "transmission_kernel": "chi tau",
     "energies": "beam focus",
     "amplitudes": "chi beam focus",
+    "elevation": "x y direction",
+    "deflection": "x y direction",
+    "strain": "x y direction",
 }
 
 
@@ -99,8 +102,11 @@ def test_the_attributes_of_an_endless_band():
     solution = band.solve(8.0)
     assert public(band) == {"x", "y", "radius", "thickness", "length", "solve"}
     assert parameters(band.solve) == "period depth material * direction surge"
-    assert public(solution) == {"angles", "transmitted", "reflected", "spectrum", "elevation"}
-    assert (parameters(solution.spectrum), parameters(solution.elevation)) == ("x", "x y")
+    at_points = {"elevation", "deflection", "strain"}
+    assert public(solution) == {"angles", "transmitted", "reflected", "spectrum", *at_points}
+    assert parameters(solution.spectrum) == "x"
+    assert {parameters(getattr(solution, name)) for name in at_points} == {"x y"}
+    assert public(solution.strain(0.0, 0.0)) - public(()) == {"xx", "yy", "xy", "largest"}
 
 
 def test_the_variables_of_the_results():
