@@ -48,7 +48,7 @@ def factors_along_line(rate: Array, loss: Array, wavenumber: Array, widths: Arra
     ends, and equal cells in a row add up to exactly the F of one wide band.
     """
     optical, length = rate * widths, 1 / (rate + TINY)
-    ends = np.append(0.0, np.cumsum(optical))
+    ends = np.insert(np.cumsum(optical, axis=0), 0, 0.0, axis=0)  # further axes hold other frequencies
 
     def added_up_to(depth: Array) -> Array:
         """The optical depth that localisation adds before each point, less a constant."""
