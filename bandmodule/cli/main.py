@@ -54,26 +54,40 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 @contextmanager
 def _unwinding_on_sigterm(command: str) -> Iterator[None]:
-    """A scheduler ends a job with SIGTERM, which would leave the unfinished output behind."""
+    """A scheduler ends a job with SIGTERM, which would leave the unfinished output behind.
+
+    An exit can be lost: netCDF4 catches every exception in places, and Python drops one that falls inside a
+    call back from C. So the signal is repeated, and ignored while an exit is under way.
+    """
     if command not in _STREAMING or threading.current_thread() is not threading.main_thread():
         yield
         return
-    before, report = (
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number)),
-        sys.unraisablehook,
-    )
+    ended, report = threading.Event(), sys.unraisablehook
 
-    def signal_again(lost: Any) -> None:
-        """Python drops an exit that falls inside a call back from C, as while compiled code is loading."""
-        if lost.exc_type is SystemExit:
-            threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
-        else:
-            report(lost)
+    def repeat() -> None:
+        while not ended.wait(0.5):
+            os.kill(os.getpid(), signal.SIGTERM)
 
-    sys.unraisablehook = signal_again
+    repeater = threading.Thread(target=repeat, daemon=True)
+    unstarted = [repeater]
+
+    def leave(number: int, frame: object) -> None:
+        if unstarted:
+            unstarted.pop().start()
+        error = sys.exception()
+        while error and not isinstance(error, SystemExit):
+            error = error.__context__
+        if not error:
+            sys.exit(128 + number)
+
+    before = signal.signal(signal.SIGTERM, leave)
+    sys.unraisablehook = lambda lost: None if lost.exc_type is SystemExit else report(lost)
     try:
         yield
     finally:
+        ended.set()
+        if repeater.is_alive():
+            repeater.join()
         signal.signal(signal.SIGTERM, before)
         sys.unraisablehook = report
 
