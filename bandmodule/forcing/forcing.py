@@ -123,6 +123,7 @@ class Forcing:
         calendar = shared_calendar(line.calendar for line in self.changing.values())
         if self.restart and not self.changing:
             calendar = self.restart.clock.calendar
+        calendar = self.keys.calendar or calendar
         if self.keys.start is None:
             return Clock(self.restart.clock.start if self.restart else self._first_date(), calendar)
         return Clock(parse_date(self.keys.given.name("start"), self.keys.start, calendar), calendar)
