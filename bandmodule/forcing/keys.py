@@ -6,6 +6,7 @@ from typing import Any
 
 from bandmodule.cells.sea_states import USUAL_ENHANCEMENT
 from bandmodule.fields import FIELDS, USUAL_SPREAD
+from bandmodule.io.calendars import calendar_named
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.waves.parameter_values import DIRECTIONS, SPREADS, WaveOptions
 from bandmodule.io.waves.spectra.reading import SpectraOptions
@@ -63,6 +64,11 @@ class ForcingKeys(Keys):
     start: Any = key(
         None,
         "The date at which the clock reads 0. By default the first that all files cover, or else 2000-01-01.",
+    )
+    calendar: str | None = key(
+        None,
+        'The calendar that the clock follows, such as "noleap". By default that of the files.',
+        check=calendar_named,
     )
     ice: Files = key((), "Files of ice.")
     edge: EdgeKeys | None = key(None, "Puts constant ice behind a straight edge.")

@@ -10,7 +10,7 @@ from bmipy import Bmi
 from numpy.typing import ArrayLike, NDArray
 
 from bandmodule.errors import BandmoduleWarning, InputError, suggestion
-from bandmodule.fields import FIELDS, Field
+from bandmodule.fields import FIELD, FIELDS, Field
 from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.runtime.partition import Cells, Partition, Ranks, ranks_of_host
 from bandmodule.settings import Section
@@ -78,7 +78,11 @@ def _forcing_of_host(top: Section, files: ExitStack) -> "Forcing | None":
     if wave_form(top).incoming == "forcing":
         from bandmodule.forcing.forcing import open_forcing  # other hosts are spared the readers
 
-        return open_forcing(top, files, gives_ice=False)
+        forcing = open_forcing(top, files, gives_ice=False)
+        if forcing.changing and forcing.keys.start is None and not forcing.restart:
+            text = f"is not set, so the host's clock is taken to read 0 at {forcing.clock.text()}"
+            warnings.warn(f"{top.name('forcing.start')} {text}", BandmoduleWarning, stacklevel=3)
+        return forcing
     if "forcing" in top:
         text = 'is ignored, and the host must give the waves, unless spectrum.incoming = "forcing"'
         warnings.warn(f"{top.name('[forcing]')} {text}", BandmoduleWarning, stacklevel=3)
@@ -110,8 +114,9 @@ class BandBmi(Bmi):
         raise InputError(f"unknown variable {name!r}. {suggestion(str(name), variables)}")
 
     def _input(self, name: str) -> Array:
-        if self._variable(name).intent != "in":
-            raise InputError(f"{name} is an output, and cannot be set")
+        if not (variable := self._variable(name)).is_input:
+            kind = "given by [forcing]" if FIELD[variable.name].is_input else "an output"
+            raise InputError(f"{name} is {kind}, and cannot be set")
         return self.get_value_ptr(name)
 
     def _names(self, intent: str) -> tuple[Any, ...]:

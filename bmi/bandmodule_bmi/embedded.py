@@ -8,15 +8,19 @@ import math
 import sys
 import warnings
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from bandmodule.errors import InputError
 from bandmodule.runtime.launcher import among_ranks
+from bandmodule_bmi.cap_driver import Attributes
 from bandmodule_bmi.component import Array, BandBmi, flat_indices
 from bandmodule_bmi.ice_model import IceModel
+
+if TYPE_CHECKING:
+    from bandmodule_bmi.cap import Cap
 
 NO_MPI = -1  # BANDMODULE_NO_MPI of the header; no MPI library gives this handle to a communicator
 
@@ -105,6 +109,7 @@ class EmbeddedBmi(BandBmi):
         super().__init__()
         self._lent: dict[str, Array] = {}  # the arguments of the ice model's next call
         self._ice_model: IceModel | None = None
+        self._cap: Cap
 
     def configure_text(self, key: str, text: str) -> None:
         self.configure({key: text})
@@ -197,3 +202,24 @@ class EmbeddedBmi(BandBmi):
 
     def ice_load_restart(self, path: str) -> None:
         self._ice.load_restart(path)
+
+    # The NUOPC cap lends its arrays likewise, and gives the driver's attributes as keys.
+
+    def cap_setup(self) -> None:
+        from bandmodule_bmi.cap import Cap  # other hosts are spared the mesh reader's imports
+
+        given, attributes, self._keys = self._arguments(), Attributes(self._keys), {}
+        self._cap = Cap(self, attributes, given, communicator(int(given["comm"])))
+
+    def cap_shape(self, axis: str) -> int:
+        return self._cap.shape["xy".index(axis)]
+
+    def cap_step(self) -> None:
+        given = self._arguments()
+        self._cap.step(given, float(given["seconds"]))
+
+    def cap_export(self, name: str) -> None:
+        self._cap.export(name, self._arguments()["dest"])
+
+    def cap_finish(self) -> None:
+        self._cap.finish()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bandmodule.errors import BandmoduleWarning, InputError, positive
-from bandmodule.fields import FIELD, ON_REQUEST, Flag
+from bandmodule.fields import FIELD, ON_REQUEST, WIND, Flag
 from bandmodule.runtime.files import PathLike
 from bandmodule.runtime.partition import ranks_of_host
 from bandmodule_bmi.component import Array, BandBmi
@@ -48,7 +48,8 @@ _INPUTS = {
     "direction": "incoming_direction",
     "spread": "incoming_spread",
 } | {name: name for name in ON_REQUEST}
-_OPTIONAL = ("floe_diameter", "spread", *ON_REQUEST)  # the others must be given if their field exists
+# The others must be given if their field is an input.
+_OPTIONAL = {"floe_diameter", "spread", *ON_REQUEST} - {*WIND}
 _SAME_TIME = 0.5  # s
 
 
@@ -89,7 +90,7 @@ class IceModel:
         self._config = self.component._running.config
         self._checks_time, self._has_warned = "start_time" in given, False
         sizes = "area_shares" if self._config.ice.diameter_edges else "floe_diameter"
-        self._unbroken = self._fields[sizes][: self._config.ice.classes or 1].copy()
+        self.unbroken = self._fields[sizes][: self._config.ice.classes or 1].copy()
         with self._ranks.raise_on_all():
             shape = self._config.grid.shape
             if "cells" not in given and len(shape) == 2 and shape != blocks.grid_shape:
@@ -102,6 +103,12 @@ class IceModel:
     def _field(self, name: str) -> Array:
         """The component's buffer, [cell, ...]."""
         return self._fields[name].reshape(self.component._running.model.fields[name].shape)
+
+    def takes(self, field: str) -> bool:
+        """Whether a field is one of the component's inputs."""
+        return any(
+            each.name == field and each.is_input for each in self.component._running.variables.values()
+        )
 
     def _check_time(self, path: PathLike) -> None:
         time, start = self.component.get_current_time(), self._config.start
@@ -132,21 +139,24 @@ class IceModel:
         # Icepack leaves the shares of ice that has no sizes yet at zero.
         if shares.size:
             self._field("area_shares")[:] = np.where(
-                (shares == 0).all(axis=1)[:, None], self._unbroken, shares
+                (shares == 0).all(axis=1)[:, None], self.unbroken, shares
             )
 
     @np.errstate(invalid="ignore", over="ignore")  # fill values
     def _set_inputs(self, given: Mapping[str, Array]) -> None:
         for name, field in _INPUTS.items():
             needs = 'incoming = "frequency"' if field == "incoming" else FIELD[field].needs.replace("`", "")
-            if field not in self._fields:
+            if not self.takes(field):
+                is_sea = field.startswith("incoming") and self._config.waves.incoming == "forcing"
+                if name in given and (is_sea or field in self._fields):
+                    raise InputError(f"step cannot take {name}, because [forcing] gives it")
                 if name in given:
                     raise InputError(f"step takes {name} only if the set-up has {needs}")
             elif name not in given:
                 if name not in _OPTIONAL:
                     raise InputError(f"step needs {name}, because the set-up has {needs}")
                 if name == "floe_diameter":  # nothing would move or heal sizes that the host does not keep
-                    self._field(field)[:] = self._unbroken
+                    self._field(field)[:] = self.unbroken
             elif name == "floe_shares":
                 self._set_shares(given[name])
             else:

@@ -93,7 +93,12 @@ class Simulation:
         self._extra = extra or {}  # the driver's own arrays over the cells, which restarts keep too
         self.config, self.time, self._forcing = config, config.start, forcing
         records = fields_of(config.mode, config.physics, config.ice, config.waves)
-        self.variables = {each.bmi: each for each in records.values()}
+        # A host may read what its forcing gives, but anything that it wrote there would be lost.
+        forced = forcing.forcing.inputs if forcing and not forcing.forcing.gives_ice else ()
+        self.variables = {
+            each.bmi: replace(each, intent="out") if each.name in forced else each
+            for each in records.values()
+        }
         used = {CELLS, SPECTRA, SCALAR, *(GRID_AXES.index(each.axes) for each in records.values())}
         grids = describe_grids(config.grid, config.spacing, config.bins, config.ice, partition)
         self.grids = {identifier: grid for identifier, grid in grids.items() if identifier in used}

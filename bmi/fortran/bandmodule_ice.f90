@@ -75,13 +75,14 @@ contains
   end subroutine
 
   subroutine step(this, area, volume, floe_diameter, floe_shares, height, period, incoming_spectrum, direction, &
-                  spread, depth, add_stress_x, add_stress_y, spectrum, seconds, status)
+                  spread, depth, add_stress_x, add_stress_y, spectrum, seconds, status, &
+                  wind_east, wind_north, dissipation_factor, flexural_strength, youngs_modulus)
     class(ice_waves), intent(inout) :: this
     ! The ice's area fraction, and its volume per cell area (m); by category if the set-up has categories.
     real(c_double), intent(in), contiguous, target :: area(..), volume(..)
     ! The floe size, which break-up lowers: the largest diameter (m), or the shares of the ice's area by class.
     real(c_double), intent(inout), optional, contiguous, target :: floe_diameter(..), floe_shares(..)
-    ! The waves in open water: significant height (m) and peak period (s), or E(f) in m2 s.
+    ! The waves in open water, unless [forcing] gives them: significant height (m) and peak period (s), or E(f) in m2 s.
     real(c_double), intent(in), optional, contiguous, target :: height(..), period(..), incoming_spectrum(..)
     ! Degrees. By default they come from `direction`, clockwise from north, with a spread of 30.
     real(c_double), intent(in), optional, contiguous, target :: direction(..), spread(..)
@@ -91,6 +92,9 @@ contains
     real(c_double), intent(inout), optional, contiguous, target :: spectrum(..)  ! gets E(f) in m2 s
     real(c_double), intent(in), optional, target :: seconds  ! by default the step of the set-up
     integer, intent(out), optional :: status
+    ! Inputs that the configuration may ask for: the wind at 10 m (m/s), a factor, and two properties in Pa.
+    real(c_double), intent(in), optional, contiguous, target :: wind_east(..), wind_north(..), &
+      dissipation_factor(..), flexural_strength(..), youngs_modulus(..)
     integer :: outcome
     outcome = 0
     call lend(this, "area", "double", area, outcome)
@@ -107,6 +111,11 @@ contains
     if (present(add_stress_y)) call lend(this, "add_stress_y", "double", add_stress_y, outcome)
     if (present(spectrum)) call lend(this, "spectrum", "double", spectrum, outcome)
     if (present(seconds)) call lend(this, "seconds", "double", seconds, outcome)
+    if (present(wind_east)) call lend(this, "wind_east", "double", wind_east, outcome)
+    if (present(wind_north)) call lend(this, "wind_north", "double", wind_north, outcome)
+    if (present(dissipation_factor)) call lend(this, "dissipation_factor", "double", dissipation_factor, outcome)
+    if (present(flexural_strength)) call lend(this, "flexural_strength", "double", flexural_strength, outcome)
+    if (present(youngs_modulus)) call lend(this, "youngs_modulus", "double", youngs_modulus, outcome)
     if (outcome == 0) outcome = bandmodule_do(this%component, c("ice_step"))
     call report(outcome, status)
   end subroutine

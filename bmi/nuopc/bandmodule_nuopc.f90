@@ -2,13 +2,14 @@
 !
 ! It lies on the ESMF mesh file that the attribute mesh_wav names. Without that attribute it takes the Grid
 ! or Mesh of Si_ifrac from the component that sends it. The manual lists the fields and the attributes.
+! This file only moves them to and from bandmodule_bmi/cap.py, which gives them their meaning.
 module bandmodule_nuopc
   use ESMF
   use NUOPC
   use NUOPC_Model, only: model_services => SetServices, NUOPC_ModelGet, SetVM, label_Advertise, &
     label_RealizeProvided, label_RealizeAccepted, label_CheckImport, label_Advance, label_Finalize
+  use bandmodule_calls
   use bandmodule_esmf
-  use bandmodule_ice
   implicit none
   private
   public :: SetServices, SetVM
@@ -16,21 +17,24 @@ module bandmodule_nuopc
   type :: exchanged
     character(24) :: name
     character(8) :: units
-    character(64) :: variable = ""  ! of the component, for an export that is a copy of one
   end type
 
   type(exchanged), parameter :: imports(*) = [ &
     exchanged("Si_ifrac", "1"), exchanged("Si_thick", "m"), exchanged("Si_floediam", "m"), &
     exchanged("Sw_incoming_height", "m"), exchanged("Sw_incoming_period", "s"), &
-    exchanged("Sw_incoming_direction", "degree")]
+    exchanged("Sw_incoming_direction", "degree"), exchanged("Sa_u10m", "m s-1"), exchanged("Sa_v10m", "m s-1")]
   type(exchanged), parameter :: exports(*) = [ &
-    exchanged("Sw_elevation_spectrum", "m2 s"), exchanged("Sw_floediam", "m"), &
-    exchanged("Sw_Hs", "m", "sea_surface_water_wave__significant_height"), &
-    exchanged("Fwxi_taux", "N m-2", "sea_ice__east_component_of_wave_radiation_stress"), &
-    exchanged("Fwxi_tauy", "N m-2", "sea_ice__north_component_of_wave_radiation_stress")]
+    exchanged("Sw_elevation_spectrum", "m2 s"), exchanged("Sw_floediam", "m"), exchanged("Sw_Hs", "m"), &
+    exchanged("Fwxi_taux", "N m-2"), exchanged("Fwxi_tauy", "N m-2"), exchanged("Sw_lamult", "1"), &
+    exchanged("Sw_z0", "m")]
+  character(*), parameter :: attributes(*) = [character(32) :: "config_file", "mesh_wav", "mesh_mask", &
+    "grid_nx", "grid_ny", "wav_nx", "wav_ny", "incoming_height", "incoming_period", "incoming_direction", &
+    "wav_coupling_to_cice", "start_type", "read_restart", "restart_optional", "restart_option", "restart_n", &
+    "restart_ymd", "restart_dir", "write_restart_at_endofrun", "case_name", "inst_suffix", &
+    "atm_cpl_dt", "lnd_cpl_dt", "ice_cpl_dt", "ocn_cpl_dt", "glc_cpl_dt", "rof_cpl_dt", "wav_cpl_dt"]
 
-  type(ice_waves), save :: waves
-  type(cell_list), save :: cells
+  type(c_ptr), save :: waves = c_null_ptr
+  type(cell_list), save, target :: cells
   integer, save :: bins
 
 contains
@@ -61,18 +65,51 @@ contains
     if (rc == ESMF_SUCCESS .and. is_present .and. is_set) text = trim(adjustl(value))
   end function
 
-  real(dp) function number(model, name, rc)
+  integer function whole_number(model, name, rc) result(number)
     type(ESMF_GridComp), intent(in) :: model
     character(*), intent(in) :: name
     integer, intent(inout) :: rc
     character(:), allocatable :: text
+    real(dp) :: value
     integer :: status
     text = attribute(model, name)
-    number = 0
+    value = 0
     status = 1
-    if (text /= "" .and. verify(text, "0123456789+-.eEdD") == 0) read (text, *, iostat=status) number
+    if (text /= "" .and. verify(text, "0123456789+-.eEdD") == 0) read (text, *, iostat=status) value
     if (status /= 0) call refuse("the attribute " // name // " must be a number, not '" // text // "'", rc)
+    number = nint(value)
   end function
+
+  ! Put the cause of a failure of the component in ESMF's log.
+  subroutine check(status, rc)
+    integer, intent(in) :: status
+    integer, intent(inout) :: rc
+    if (status /= 0) call refuse(bandmodule_error(), rc)
+  end subroutine
+
+  ! Let the component's next call see a contiguous array, which must last until then.
+  subroutine lend(name, type, values, rc)
+    character(*), intent(in) :: name, type
+    type(*), target :: values(..)
+    integer, intent(inout) :: rc
+    if (rc == ESMF_SUCCESS) call check(give(waves, "lend", name, type, c_loc(values), shape(values)), rc)
+  end subroutine
+
+  subroutine tell(name, text, rc)
+    character(*), intent(in) :: name, text
+    integer, intent(inout) :: rc
+    if (rc == ESMF_SUCCESS .and. text /= "") call check(bandmodule_give_text(waves, c(name), c(text)), rc)
+  end subroutine
+
+  subroutine export_values(name, count, values, rc)
+    character(*), intent(in) :: name
+    integer, intent(in) :: count  ! of bins
+    real(dp), allocatable, target, intent(out) :: values(:, :)
+    integer, intent(inout) :: rc
+    allocate (values(size(cells%sea), count), source=0.0_dp)
+    call lend("dest", "double", values, rc)
+    if (rc == ESMF_SUCCESS) call check(bandmodule_do(waves, c("cap_export"), c(name)), rc)
+  end subroutine
 
   subroutine advertise(model, rc)
     type(ESMF_GridComp) :: model
@@ -111,6 +148,8 @@ contains
     type(ESMF_State) :: from_others
     type(ESMF_Mesh) :: mesh
     type(ESMF_Field) :: ice
+    real(dp), allocatable :: mask(:, :)
+    logical :: is_masked
     rc = ESMF_SUCCESS
     if (attribute(model, "mesh_wav") == "") return
     mesh = ESMF_MeshCreate(attribute(model, "mesh_wav"), fileformat=ESMF_FILEFORMAT_ESMFMESH, rc=rc)
@@ -119,6 +158,12 @@ contains
     if (rc == ESMF_SUCCESS) ice = ESMF_FieldCreate(mesh, ESMF_TYPEKIND_R8, meshloc=ESMF_MESHLOC_ELEMENT, name="Si_ifrac", rc=rc)
     if (rc == ESMF_SUCCESS) call NUOPC_Realize(from_others, ice, rc=rc)
     if (rc == ESMF_SUCCESS) call start(model, ice, rc)
+    ! Land that mesh_mask added must be in the mesh too, or the mediator would interpolate our zeros there.
+    if (rc == ESMF_SUCCESS) call ESMF_MeshGet(mesh, elementMaskIsPresent=is_masked, rc=rc)
+    if (rc /= ESMF_SUCCESS) return
+    call export_values("mask", 1, mask, rc)
+    if (rc == ESMF_SUCCESS .and. is_masked .and. attribute(model, "mesh_mask") /= "") &
+      call ESMF_MeshSet(mesh, elementMask=nint(mask(:, 1)), rc=rc)
   end subroutine
 
   subroutine accept(model, rc)
@@ -151,8 +196,6 @@ contains
     call NUOPC_ModelGet(model, importState=from_others, exportState=to_others, rc=rc)
     if (rc == ESMF_SUCCESS) call require(from_others, "Si_thick", rc)
     if (rc == ESMF_SUCCESS) call list_cells(ice, cells, rc)
-    if (rc == ESMF_SUCCESS .and. attribute(model, "grid_nx") // attribute(model, "grid_ny") /= "") &
-      cells%grid_shape = nint([number(model, "grid_nx", rc), number(model, "grid_ny", rc)])
     if (rc == ESMF_SUCCESS) call set_up(model, rc)
     do item = 2, size(imports)  ! the first is `ice`
       call realize(from_others, trim(imports(item)%name), 0)
@@ -161,6 +204,7 @@ contains
       call realize(to_others, trim(exports(item)%name), merge(bins, 0, exports(item)%name == "Sw_elevation_spectrum"))
     end do
     if (rc == ESMF_SUCCESS .and. attribute(model, "ScalarFieldName") /= "") call export_scalars(model, to_others, rc)
+    if (rc == ESMF_SUCCESS) call export_fields(to_others, rc)  ! a continued run starts with its waves
 
   contains
 
@@ -183,33 +227,64 @@ contains
   subroutine set_up(model, rc)
     type(ESMF_GridComp) :: model
     integer, intent(out) :: rc
+    type(ESMF_State) :: from_others, to_others
     type(ESMF_VM) :: vm
     type(ESMF_Clock) :: clock
-    type(ESMF_Time) :: now
+    type(ESMF_Time) :: times(2)
     type(ESMF_TimeInterval) :: step
-    real(dp), allocatable :: longitude(:), latitude(:)  ! absent as arguments on a flat grid
-    real(dp) :: start_time, seconds
-    integer :: comm, status
+    type(ESMF_CalKind_Flag) :: calendar
+    character(:), allocatable :: connected
+    real(dp), target :: start_time, seconds
+    integer, target :: comm, dates(4, 2)
+    logical, target :: is_flat, radians
+    integer :: item
     call ESMF_GridCompGet(model, vm=vm, rc=rc)
-    if (rc == ESMF_SUCCESS) call NUOPC_ModelGet(model, driverClock=clock, rc=rc)
+    if (rc == ESMF_SUCCESS) call NUOPC_ModelGet(model, driverClock=clock, importState=from_others, exportState=to_others, rc=rc)
     if (rc == ESMF_SUCCESS) call ESMF_VMGet(vm, mpiCommunicator=comm, rc=rc)
-    if (rc == ESMF_SUCCESS) call ESMF_ClockGet(clock, currTime=now, timeStep=step, rc=rc)
-    if (rc == ESMF_SUCCESS) call ESMF_TimeGet(now, s_r8=start_time, rc=rc)
+    if (rc == ESMF_SUCCESS) call ESMF_ClockGet(clock, startTime=times(1), currTime=times(2), timeStep=step, &
+                                               calkindflag=calendar, rc=rc)
+    if (rc == ESMF_SUCCESS) call ESMF_TimeGet(times(2), s_r8=start_time, rc=rc)
     if (rc == ESMF_SUCCESS) call ESMF_TimeIntervalGet(step, s_r8=seconds, rc=rc)
     if (rc /= ESMF_SUCCESS) return
-    call waves%configure("ice.floe_diameter_is", "mean", status)  ! as CICE's cap sends it
-    if (cells%coordinates == ESMF_COORDSYS_CART) then
-      if (status == 0) call waves%configure("grid.x", pack(cells%x, cells%sea), status)
-      if (status == 0) call waves%configure("grid.y", pack(cells%y, cells%sea), status)
-    else
-      allocate (longitude, source=cells%x)
-      allocate (latitude, source=cells%y)
-    end if
-    if (status == 0) call waves%setup(seconds, cells%sea, attribute(model, "config_file"), start_time, comm, &
-      cells%grid_shape, cells=cells%numbers, longitude=longitude, latitude=latitude, &
-      radians=cells%coordinates == ESMF_COORDSYS_SPH_RAD, status=status)
-    if (status == 0) bins = waves%frequency_count()
-    if (status /= 0) call refuse(bandmodule_error(), rc)
+    if (calendar == ESMF_CALKIND_NOLEAP) call tell("calendar", "noleap", rc)
+    if (calendar == ESMF_CALKIND_360DAY) call tell("calendar", "360_day", rc)
+    if (calendar == ESMF_CALKIND_JULIAN) call tell("calendar", "julian", rc)
+    do item = 1, 2
+      if (calendar == ESMF_CALKIND_NOCALENDAR .or. calendar == ESMF_CALKIND_JULIANDAY .or. &
+          calendar == ESMF_CALKIND_MODJULIANDAY .or. calendar == ESMF_CALKIND_CUSTOM) then  ! none has months
+        dates(:, item) = [2000, 1, 1, 0]
+        if (rc == ESMF_SUCCESS) call ESMF_TimeIntervalGet(times(item) - times(1), s=dates(4, item), rc=rc)
+      else if (rc == ESMF_SUCCESS) then
+        call ESMF_TimeGet(times(item), yy=dates(1, item), mm=dates(2, item), dd=dates(3, item), s=dates(4, item), rc=rc)
+      end if
+    end do
+    connected = ""
+    do item = 1, size(imports)
+      if (NUOPC_IsConnected(from_others, trim(imports(item)%name))) connected = connected // imports(item)%name
+    end do
+    do item = 1, size(exports)
+      if (NUOPC_IsConnected(to_others, trim(exports(item)%name))) connected = connected // exports(item)%name
+    end do
+    call tell("connected", connected, rc)
+    do item = 1, size(attributes)
+      call tell(attributes(item), attribute(model, trim(attributes(item))), rc)
+    end do
+    is_flat = cells%coordinates == ESMF_COORDSYS_CART
+    radians = cells%coordinates == ESMF_COORDSYS_SPH_RAD
+    call lend("comm", "int", comm, rc)
+    call lend("step", "double", seconds, rc)
+    call lend("start_time", "double", start_time, rc)
+    call lend("first", "int", dates(:, 1), rc)
+    call lend("now", "int", dates(:, 2), rc)
+    call lend("cells", "int", cells%numbers, rc)
+    call lend("sea", "logical", cells%sea, rc)
+    call lend("x", "double", cells%x, rc)
+    call lend("y", "double", cells%y, rc)
+    call lend("is_flat", "logical", is_flat, rc)
+    call lend("radians", "logical", radians, rc)
+    if (allocated(cells%grid_shape)) call lend("grid_shape", "int", cells%grid_shape, rc)
+    if (rc == ESMF_SUCCESS) call check(bandmodule_do(waves, c("cap_setup")), rc)
+    if (rc == ESMF_SUCCESS) call check(bandmodule_int(waves, c("ice_frequency_count"), value=bins), rc)
   end subroutine
 
   ! CMEPS reads the grid's shape from a field of one cell, which the first PET holds.
@@ -221,10 +296,11 @@ contains
     type(ESMF_DistGrid) :: one_cell
     type(ESMF_Grid) :: grid
     real(dp), pointer :: scalars(:, :)
-    integer :: count, places(2), pieces
-    count = nint(number(model, "ScalarFieldCount", rc))
-    places = nint([number(model, "ScalarFieldIdxGridNX", rc), number(model, "ScalarFieldIdxGridNY", rc)])
-    if (.not. allocated(cells%grid_shape)) call refuse("ScalarFieldName needs the attributes grid_nx and grid_ny", rc)
+    integer :: count, places(2), lengths(2), pieces
+    count = whole_number(model, "ScalarFieldCount", rc)
+    places = [whole_number(model, "ScalarFieldIdxGridNX", rc), whole_number(model, "ScalarFieldIdxGridNY", rc)]
+    call check(bandmodule_int(waves, c("cap_shape"), c("x"), value=lengths(1)), rc)
+    call check(bandmodule_int(waves, c("cap_shape"), c("y"), value=lengths(2)), rc)
     if (any(places < 1 .or. places > count)) call refuse("a ScalarFieldIdx lies outside ScalarFieldCount", rc)
     if (rc == ESMF_SUCCESS) one_cell = ESMF_DistGridCreate(minIndex=[1], maxIndex=[1], rc=rc)
     if (rc == ESMF_SUCCESS) grid = ESMF_GridCreate(one_cell, rc=rc)
@@ -237,7 +313,7 @@ contains
     call ESMF_FieldGet(field, farrayPtr=scalars, rc=rc)
     if (rc /= ESMF_SUCCESS) return
     scalars = 0
-    scalars(places, :) = spread(real(cells%grid_shape, dp), 2, size(scalars, 2))
+    scalars(places, :) = spread(real(lengths, dp), 2, size(scalars, 2))
   end subroutine
 
   logical function find(state, name, field)
@@ -250,6 +326,19 @@ contains
     if (find) call ESMF_StateGet(state, name, field)
   end function
 
+  subroutine export_fields(state, rc)
+    type(ESMF_State), intent(in) :: state
+    integer, intent(inout) :: rc
+    type(ESMF_Field) :: field
+    real(dp), allocatable :: values(:, :)
+    integer :: item
+    do item = 1, size(exports)
+      if (.not. find(state, trim(exports(item)%name), field)) cycle
+      call export_values(exports(item)%name, merge(bins, 1, exports(item)%name == "Sw_elevation_spectrum"), values, rc)
+      if (rc == ESMF_SUCCESS) call write_field(field, values, rc)
+    end do
+  end subroutine
+
   subroutine advance(model, rc)
     type(ESMF_GridComp) :: model
     integer, intent(out) :: rc
@@ -257,69 +346,32 @@ contains
     type(ESMF_Clock) :: clock
     type(ESMF_TimeInterval) :: step
     type(ESMF_Field) :: field
-    real(dp), allocatable :: area(:), thickness(:), diameter(:), height(:), period(:), direction(:)
-    real(dp), allocatable :: spectrum(:, :), values(:, :)
-    real(dp) :: seconds
-    integer :: item, status
+    real(dp), allocatable :: values(:)
+    real(dp), allocatable, target :: taken(:, :)
+    real(dp), target :: seconds
+    integer :: item
     call NUOPC_ModelGet(model, modelClock=clock, importState=from_others, exportState=to_others, rc=rc)
     if (rc == ESMF_SUCCESS) call ESMF_ClockGet(clock, timeStep=step, rc=rc)
     if (rc == ESMF_SUCCESS) call ESMF_TimeIntervalGet(step, s_r8=seconds, rc=rc)
-    call take("Si_ifrac", area)
-    call take("Si_thick", thickness)
-    call take("Si_floediam", diameter)
-    call take("Sw_incoming_height", height, "incoming_height")
-    call take("Sw_incoming_period", period, "incoming_period")
-    call take("Sw_incoming_direction", direction, "incoming_direction")
-    if (rc /= ESMF_SUCCESS) return
-
-    allocate (spectrum(size(area), bins), source=0.0_dp)
-    allocate (values(size(area), 1), source=0.0_dp)
-    call waves%step(area, area * thickness, floe_diameter=diameter, height=height, period=period, &
-                    direction=direction, spectrum=spectrum, seconds=seconds, status=status)
-    do item = 1, size(exports)
-      if (status /= 0 .or. rc /= ESMF_SUCCESS) exit
-      if (.not. find(to_others, trim(exports(item)%name), field)) cycle
-      if (exports(item)%variable /= "") then
-        call waves%get(exports(item)%variable, values(:, 1), status)
-        call write_field(field, values, rc)
-      else if (exports(item)%name == "Sw_elevation_spectrum") then
-        call write_field(field, spectrum, rc)
-      else if (allocated(diameter)) then
-        call write_field(field, reshape(diameter, shape(values)), rc)
-      else
-        call refuse("Sw_floediam is Si_floediam after breaking, and no component sends that", rc)
-      end if
-    end do
-    if (status /= 0) call refuse(bandmodule_error(), rc)
-
-  contains
-
-    ! An import's values, or else the one number of an attribute, or else none.
-    subroutine take(name, taken, attribute_name)
-      character(*), intent(in) :: name
-      real(dp), allocatable, intent(out) :: taken(:)
-      character(*), intent(in), optional :: attribute_name
+    allocate (taken(size(cells%sea), size(imports)))
+    do item = 1, size(imports)
       if (rc /= ESMF_SUCCESS) return
-      if (find(from_others, name, field)) then
-        call read_field(field, taken, rc)
-      else if (present(attribute_name)) then
-        if (attribute(model, attribute_name) == "") then
-          call refuse("no component sends " // name // ", and the attribute " // attribute_name // " is not set", rc)
-        else
-          allocate (taken(size(cells%sea)), source=number(model, attribute_name, rc))
-        end if
-      end if
-    end subroutine
-
+      if (.not. find(from_others, trim(imports(item)%name), field)) cycle
+      call read_field(field, values, rc)
+      if (rc == ESMF_SUCCESS) taken(:, item) = values
+      call lend(imports(item)%name, "double", taken(:, item), rc)
+    end do
+    call lend("seconds", "double", seconds, rc)
+    if (rc == ESMF_SUCCESS) call check(bandmodule_do(waves, c("cap_step")), rc)
+    if (rc == ESMF_SUCCESS) call export_fields(to_others, rc)
   end subroutine
 
   subroutine finish(model, rc)
     type(ESMF_GridComp) :: model
     integer, intent(out) :: rc
-    integer :: status
     call ESMF_GridCompValidate(model, rc=rc)
-    call waves%finalize(status)
-    if (status /= 0) call refuse(bandmodule_error(), rc)
+    if (rc == ESMF_SUCCESS) call check(bandmodule_do(waves, c("cap_finish")), rc)
+    call check(bandmodule_close(waves), rc)
   end subroutine
 
 end module

@@ -14,24 +14,28 @@ import pytest
 from bandmodule_bmi import BandBmi
 from tests.bmi.case import write_config
 from tests.bmi.compiled import on_ranks, run
+from tests.bmi.coupler_files import LAND, LATITUDE, LONGITUDE, write_era5, write_mesh
 
 WAVE = "sea_surface_water_wave"
 HEIGHT = f"{WAVE}__significant_height"
 SPECTRUM = f"{WAVE}~outgoing__variance_spectral_density"
 STRESS = "sea_ice__{}_component_of_wave_radiation_stress"
+WITHHELD = "sea_ice__x_component_of_withheld_wave_radiation_stress"
+WIND = "sea_surface_wind__{}_component_of_velocity"
 
 needs_esmf = pytest.mark.skipif("ESMFMKFILE" not in os.environ, reason="set ESMFMKFILE to ESMF's esmf.mk")
 
 
-def python_host(keys, height, period, direction):
+def python_host(keys, *sea):
     bmi = BandBmi()
     forms = {"convention": "coming_from", "incoming": "parameters", "outgoing": "frequency"}
     bmi.configure({"mode": "propagate", "preset": "forecast", "physics.breakup": True, "spectrum": forms})
-    bmi.configure(keys)
+    bmi.configure(keys | {"propagation.scheme": "explicit"})  # which is exact on any ranks
     bmi.initialize()
-    bmi.set_value(f"{WAVE}~incoming__significant_height", height)
-    bmi.set_value(f"{WAVE}~incoming__peak_period", period)
-    bmi.set_value(f"{WAVE}~incoming__mean_of_direction_angle", direction)
+    for name, value in zip(
+        ("significant_height", "peak_period", "mean_of_direction_angle"), sea, strict=False
+    ):
+        bmi.set_value(f"{WAVE}~incoming__{name}", value)
     return bmi
 
 
@@ -44,19 +48,22 @@ def rows_of_ranks(done, folder):
 
 
 @pytest.mark.parametrize("language", ["c", "fortran"])
-def test_ranks_with_no_file_give_the_serial_result(programs, language, tmp_path):
+def test_ranks_with_waves_from_a_file_give_the_serial_result(programs, language, tmp_path):
     cells = np.arange(7)
-    grid = {"shape": [1, 7], "spacing": [2000, 2000], "land": cells == 6}
-    bins = {"frequencies": [0.125, 0.25], "directions": 45 * np.arange(8)}
-    bmi = python_host({"time.step": 900, "grid": grid, "spectrum": bins}, 1.0, 8.0, 270.0)
+    grid = {"longitude": [np.where(cells == 6, np.nan, cells / 16)], "latitude": np.full((1, 7), 70)}
+    spectrum = {"frequencies": [0.125, 0.5], "directions": 45 * np.arange(8), "incoming": "forcing"}
+    forcing = {"waves": write_era5(tmp_path, "2023-11-14T22:00"), "start": "1970-01-01"}
+    keys = {"time": {"step": 900, "start": 1.7e9}, "grid": grid, "spectrum": spectrum, "forcing": forcing}
+    bmi = python_host(keys | {"physics": {"wind": True, "stress_limit": 2**-7}})
     bmi.set_value("sea_ice__area_fraction", 0.1 * cells)
     bmi.set_value("sea_ice__thickness", 1.0)
+    bmi.set_value(WIND.format("east"), 20.0)
     bmi.update()
-    heights = bmi.get_value_ptr(HEIGHT)
-    assert (np.diff(heights) < 0).all() and heights[3] > 0.01
+    heights, withheld = map(bmi.get_value_ptr, (HEIGHT, WITHHELD))
+    assert heights[0] == pytest.approx(2 + 1700 / 36000) and withheld[1] > 0.01
 
     rows = rows_of_ranks(on_ranks(2, programs / f"shares_{language}", cwd=tmp_path), tmp_path)
-    np.testing.assert_allclose(rows, np.c_[cells, heights, np.full(7, 1.7e9 + 900)], rtol=1e-12)
+    np.testing.assert_allclose(rows, np.c_[cells, heights, withheld, np.full(7, 1.7e9 + 900)], rtol=1e-12)
 
 
 def test_a_mistake_on_one_rank_fails_on_all(programs, tmp_path):
@@ -75,8 +82,10 @@ def ice_model_in_python():
         for key, one in zip(("longitude", "latitude"), positions, strict=True)
     }
     keys = {"time.step": 600, "grid": grid, "ice": {"categories": 2, "diameter_edges": [10, 50, 150, 450]}}
-    keys["spectrum"] = {"frequencies": [0.1, 0.125, 0.16], "directions": 30 * np.arange(12)}
-    bmi = python_host(keys, 3.0, 8.0, 250.0)
+    keys["spectrum"] = {"frequencies": [0.1, 0.125, 0.5], "directions": 30 * np.arange(12)}
+    bmi = python_host(keys | {"physics": {"wind": True, "stress_limit": 0.25}}, 3.0, 8.0, 250.0)
+    bmi.set_value(WIND.format("east"), 15.0)
+    bmi.set_value(WIND.format("north"), 10 * np.radians(positions[1]))
     areas = np.c_[np.full(45, 0.25), 0.0625 * row.ravel()]
     shares = areas @ [[0.25, 0.25, 0.5], [0, 0, 1]] / areas.sum(axis=1, keepdims=True)
     bmi.set_value("sea_ice~category__area_fraction", areas * (column.reshape(-1, 1) > 2))
@@ -88,6 +97,7 @@ def ice_model_in_python():
         HEIGHT,
         STRESS.format("x"),
         STRESS.format("y"),
+        WITHHELD,
         SPECTRUM,
         "sea_ice_floe~broken~class__area_fraction",
     )
@@ -106,11 +116,12 @@ def test_an_ice_model_in_blocks_and_its_restart_on_other_ranks(programs, tmp_pat
     assert "no categories: 1 area has the shape (6, 4, 9); it must be (6, 4, 2, 9)" in done.stdout
 
     expected, areas = ice_model_in_python()
-    of_cell = np.einsum("cn,cnk->ck", areas, serial[:, 7:].reshape(-1, 2, 3)) / areas.sum(
+    of_cell = np.einsum("cn,cnk->ck", areas, serial[:, 8:].reshape(-1, 2, 3)) / areas.sum(
         axis=1, keepdims=True
     )
-    np.testing.assert_allclose(np.c_[serial[:, :7], of_cell], expected, rtol=1e-7, atol=1e-10)
-    assert serial[2, 2] > 1.01 and serial[2, 9] == serial[2, 12] == 0  # the edge is pushed east, and broken
+    np.testing.assert_allclose(np.c_[serial[:, :8], of_cell], expected, rtol=1e-7, atol=1e-10)
+    assert serial[2, 2] > 1.01 and serial[2, 10] == serial[2, 13] == 0  # the edge is pushed east, and broken
+    assert serial[:, 4].max() > 0.01
 
     shutil.copy(tmp_path / "serial" / "waves.nc", tmp_path)
     resumed = rows_of_ranks(on_ranks(2, programs / "ice_mpi", 3, 3, 3, cwd=tmp_path), tmp_path)
@@ -128,34 +139,11 @@ def test_the_type_for_csdms_is_a_class_bmi(programs, tmp_path):
     assert done.stdout.split() == ["sea_ice__area_fraction", "1", "2", "3", "1000", "24"], done.stderr
 
 
-LONGITUDE, LATITUDE = np.meshgrid((np.arange(8) + 0.5) / 8, 70 + (np.arange(4) + 0.5) / 32)
-LAND = np.arange(32).reshape(4, 8) == 12
-
-
-def write_mesh(path):
-    """The grid of coupled.f90 as an ESMF mesh file, as CESM and UFS keep their grids."""
-    nodes = np.stack(np.meshgrid(np.arange(9) / 8, 70 + np.arange(5) / 32), axis=-1).reshape(-1, 2)
-    first = 1 + np.arange(45).reshape(5, 9)[:-1, :-1].ravel()
-    sizes = {"nodeCount": 45, "elementCount": 32, "maxNodePElement": 4, "coordDim": 2}
-    with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as file:
-        for name, size in sizes.items():
-            file.createDimension(name, size)
-        for name, dimensions, values in (
-            ("nodeCoords", ("nodeCount", "coordDim"), nodes),
-            ("centerCoords", ("elementCount", "coordDim"), np.c_[LONGITUDE.ravel(), LATITUDE.ravel()]),
-            ("elementConn", ("elementCount", "maxNodePElement"), np.add.outer(first, [0, 1, 10, 9])),
-            ("numElementConn", ("elementCount",), np.full(32, 4)),
-            ("elementMask", ("elementCount",), 1 - LAND.ravel()),
-        ):
-            file.createVariable(name, "f8" if "Coords" in name else "i4", dimensions)[:] = values
-            if "Coords" in name:
-                file[name].units = "degrees"
-
-
 def coupled(programs, folder, ranks, geometry, **attributes):
     write_mesh(folder / "mesh.nc")
     (folder / "waves.toml").write_text(
         f"physics.breakup = true\nrestart.write = 'waves.nc'\nspectrum.directions = {[*range(0, 360, 45)]}\n"
+        "propagation.scheme = 'explicit'\n"
     )
     attributes = {"config_file": "waves.toml", "incoming_period": 8, "incoming_direction": 260} | attributes
     words = [geometry, *(word for pair in attributes.items() for word in pair)]
@@ -191,15 +179,16 @@ def cap_in_python():
     return rows
 
 
-MESH = {"grid_nx": 8, "grid_ny": 4, "ScalarFieldName": "cpl_scalars", "ScalarFieldCount": 3}
-MESH |= {"ScalarFieldIdxGridNX": 1, "ScalarFieldIdxGridNY": 2}
+SCALARS = {"ScalarFieldName": "cpl_scalars", "ScalarFieldCount": 3}
+SCALARS |= {"ScalarFieldIdxGridNX": 1, "ScalarFieldIdxGridNY": 2}
+MESH = SCALARS | {"grid_nx": 8, "grid_ny": 4}
 
 
 @needs_esmf
 @pytest.mark.parametrize(
     ("ranks", "geometry", "attributes"),
-    [(1, "grid", {}), (2, "grid", {}), (1, "mesh", MESH), (2, "mesh", MESH | {"mesh_wav": "mesh.nc"})],
-    ids=["the axes of the ice", "the grid of the ice", "the mesh of the ice", "its own mesh"],
+    [(1, "grid", {}), (2, "grid", {}), (1, "mesh", MESH)],
+    ids=["the axes of the ice", "the grid of the ice", "the mesh of the ice"],
 )
 def test_the_cap_gives_the_python_result(programs, tmp_path, cap_in_python, ranks, geometry, attributes):
     done = coupled(programs, tmp_path, ranks, geometry, **attributes)
@@ -207,6 +196,18 @@ def test_the_cap_gives_the_python_result(programs, tmp_path, cap_in_python, rank
     assert ("scalars: 8 4 0" in done.stdout) == (geometry == "mesh")
     with netCDF4.Dataset(tmp_path / "waves.nc") as restart:
         assert restart["time"][...] == 2_460_371 * 86400 + 1200  # from the Julian day of 1 March 2024
+
+
+@needs_esmf
+def test_the_cap_on_its_own_mesh_continues_the_drivers_restart(programs, tmp_path, cap_in_python):
+    stock = SCALARS | {"mesh_wav": "mesh.nc", "case_name": "b", "restart_option": "nsteps", "restart_n": 1}
+    done = coupled(programs, tmp_path, 1, "mesh", start_type="startup", **stock)
+    unbroken = rows_of_ranks(done, tmp_path)
+    np.testing.assert_allclose(unbroken, cap_in_python, rtol=1e-7, atol=1e-10)
+    assert "scalars: 8 4 0" in done.stdout
+    (tmp_path / "b.bandmodule.r.2024-03-01-01200.nc").unlink()
+    done = coupled(programs, tmp_path, 2, "mesh", start_type="continue", **stock)
+    np.testing.assert_array_equal(rows_of_ranks(done, tmp_path), unbroken)
 
 
 @needs_esmf

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from bandmodule import InputError
+from bandmodule import BandmoduleWarning, InputError
 from bandmodule.table.file import SHIPPED
 from bandmodule_bmi import BandBmi
 from tests.bmi.case import NAME, assert_same, field, from_file, initialized, load, stepped, write_config
@@ -91,7 +91,8 @@ def test_paths_are_relative_to_the_configuration(tmp_path, monkeypatch):
 
 
 def test_the_end_may_be_left_open_and_the_sections_of_run_are_ignored(tmp_path):
-    bmi = initialized(tmp_path, time={"end": None}, forcing={"ice": "ice.nc"}, output={"every": 1})
+    with pytest.warns(BandmoduleWarning, match=r"\[forcing\] is ignored"):
+        bmi = initialized(tmp_path, time={"end": None}, forcing={"ice": "ice.nc"}, output={"every": 1})
     assert bmi.get_end_time() == sys.float_info.max
 
 

@@ -2,7 +2,8 @@
 !
 !   coupled grid|mesh [ATTRIBUTE VALUE]...
 !
-! The ice lies on a Grid of 8 by 4 cells, or on the Mesh of mesh.nc. The attributes are the cap's.
+! The ice lies on a Grid of 8 by 4 cells, or on the Mesh of mesh.nc. The attributes are the cap's. The run
+! has two steps, and leaves out the first if its start_type is continue.
 module stand_in_ice
   use ESMF
   use NUOPC
@@ -220,6 +221,7 @@ contains
     type(ESMF_GridComp) :: waves
     type(ESMF_Time) :: start
     type(ESMF_TimeInterval) :: step
+    type(ESMF_Clock) :: clock
     integer :: place
     call NUOPC_DriverAddComp(driver, "ICE", ice_services, rc=rc)
     call NUOPC_DriverAddComp(driver, "WAV", wave_services, comp=waves, rc=rc)
@@ -229,7 +231,9 @@ contains
     end do
     call ESMF_TimeSet(start, yy=2024, mm=3, dd=1)
     call ESMF_TimeIntervalSet(step, s=600)
-    call ESMF_GridCompSet(driver, clock=ESMF_ClockCreate(step, start, stopTime=start + 2 * step), rc=rc)
+    clock = ESMF_ClockCreate(step, start, stopTime=start + 2 * step)
+    if (any([(argument(place) == "continue", place=1, command_argument_count())])) call ESMF_ClockAdvance(clock)
+    call ESMF_GridCompSet(driver, clock=clock, rc=rc)
   end subroutine
 
   subroutine set_sequence(driver, rc)

@@ -22,7 +22,7 @@ program ice
   type(ice_waves) :: waves
   logical, allocatable :: sea(:, :, :)
   integer, allocatable :: first_i(:), first_j(:), cell(:, :, :)
-  double precision, allocatable, dimension(:, :, :) :: longitude, latitude, stress_x, stress_y, height
+  double precision, allocatable, dimension(:, :, :) :: longitude, latitude, stress_x, stress_y, height, withheld
   double precision, allocatable :: area(:, :, :, :), volume(:, :, :, :), spectrum(:, :, :, :), tracers(:, :, :, :, :)
   double precision :: unset
   integer :: comm, rank, ranks, wide, high, step, i, j, n, block, dealt, file, status
@@ -46,7 +46,7 @@ program ice
   allocate (sea(wide + 2, high + 2, n), source=.true.)
   allocate (cell(wide + 2, high + 2, n), source=0)
   allocate (longitude(wide + 2, high + 2, n), source=unset)
-  allocate (latitude, stress_x, stress_y, height, source=longitude)
+  allocate (latitude, stress_x, stress_y, height, withheld, source=longitude)
   allocate (area(wide + 2, high + 2, categories, n), source=unset)
   allocate (volume, source=area)
   allocate (spectrum(wide + 2, high + 2, bins, n), source=unset)
@@ -56,10 +56,13 @@ program ice
   call waves%step(area, volume, status=status)
   print "(a, i2, 1x, a)", "too early:", status, bandmodule_error()
   call waves%configure("spectrum.directions", [(30 * n, n=0, 11)])
+  call waves%configure("physics.wind", .true.)
+  call waves%configure("propagation.scheme", "explicit")
+  call waves%configure("physics.stress_limit", 0.25d0)
   call waves%setup(dt, sea, start_time=86400 + dt * (argument(3) - 1), comm=comm, grid_shape=[nx, ny], halo=1, &
                    first_i=first_i, first_j=first_j, longitude=longitude, latitude=latitude, radians=.true., &
                    categories=categories, diameter_edges=[10d0, 50d0, 150d0, 450d0], &
-                   frequencies=[0.1d0, 0.125d0, 0.16d0], breakup=.true.)
+                   frequencies=[0.1d0, 0.125d0, 0.5d0], breakup=.true.)
   if (argument(3) > 1) call waves%load_restart("waves.nc")
   call waves%step(area(:, :, 1, :), volume, height=3d0, period=8d0, direction=250d0, status=status)
   print "(a, i2, 1x, a)", "no categories:", status, bandmodule_error()
@@ -67,10 +70,12 @@ program ice
   do step = argument(3), 3
     call fill(step)
     call waves%step(area, volume, floe_shares=tracers(:, :, 2:classes + 1, :, :), height=3d0, period=8d0, &
-                    direction=250d0, add_stress_x=stress_x, add_stress_y=stress_y, spectrum=spectrum)
+                    direction=250d0, add_stress_x=stress_x, add_stress_y=stress_y, spectrum=spectrum, &
+                    wind_east=15d0, wind_north=10 * latitude)
     if (step == 2) call waves%save_restart("waves.nc")
   end do
   call waves%get("sea_surface_water_wave__significant_height", height)
+  call waves%get("sea_ice__x_component_of_withheld_wave_radiation_stress", withheld)
   if (waves%frequency_count() /= bins) error stop "the count of frequencies is wrong"
   if (any(ieee_is_nan(stress_x) .neqv. cell == 0)) error stop "a halo or land was written"
   if (.not. all(ieee_is_nan(tracers(:, :, [1, classes + 2], :, :)))) error stop "another tracer was written"
@@ -80,7 +85,8 @@ program ice
     do j = 2, high + 1
       do i = 2, wide + 1
         if (cell(i, j, block) > 0) write (file, "(i4, *(es26.17e3))") cell(i, j, block) - 1, height(i, j, block), &
-          stress_x(i, j, block), stress_y(i, j, block), spectrum(i, j, :, block), tracers(i, j, 2:classes + 1, :, block)
+          stress_x(i, j, block), stress_y(i, j, block), withheld(i, j, block), spectrum(i, j, :, block), &
+          tracers(i, j, 2:classes + 1, :, block)
       end do
     end do
   end do
