@@ -50,7 +50,7 @@ def rows_of_ranks(done, folder):
 @pytest.mark.parametrize("language", ["c", "fortran"])
 def test_ranks_with_waves_from_a_file_give_the_serial_result(programs, language, tmp_path):
     cells = np.arange(7)
-    grid = {"longitude": [np.where(cells == 6, np.nan, cells / 16)], "latitude": np.full((1, 7), 70)}
+    grid = {"longitude": [cells / 16], "latitude": np.full((1, 7), 70), "land": [cells == 6]}
     spectrum = {"frequencies": [0.125, 0.5], "directions": 45 * np.arange(8), "incoming": "forcing"}
     forcing = {"waves": write_era5(tmp_path, "2023-11-14T22:00"), "start": "1970-01-01"}
     keys = {"time": {"step": 900, "start": 1.7e9}, "grid": grid, "spectrum": spectrum, "forcing": forcing}
