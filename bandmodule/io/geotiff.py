@@ -56,7 +56,8 @@ def _attributes(file: Any, number: int, path: Path) -> dict[str, Any]:
         return described
     values = np.unique(file.read(number, masked=True).compressed())
     over = values[values > 1000]
-    if _INDEX_NAME.search(described["long_name"]) or (over.size and np.isin(over, list(_INDEX_CODES)).all()):
+    is_named = _INDEX_NAME.search(described["long_name"]) and (values > 100).any()  # else it was rescaled
+    if is_named or (over.size and np.isin(over, list(_INDEX_CODES)).all()):
         flags = {"flag_values": list(_INDEX_CODES), "flag_meanings": " ".join(_INDEX_CODES.values())}
         return described | flags | {"scale_factor": 0.001, "units": "1"}
     whole = values.dtype.kind in "iu" and ((values > 1) & (values <= 100)).any()

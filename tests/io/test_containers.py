@@ -143,6 +143,13 @@ def test_geotiffs_units_land_and_date(tmp_path, name, stored, options):
     assert series.timeline.describe() == "2021-03-01T00:00:00 to 2021-03-02T00:00:00"
 
 
+@pytest.mark.parametrize("full", [np.float32(1), np.uint8(100)])
+def test_a_sea_ice_index_that_was_rescaled_under_its_own_name(tmp_path, full):
+    stored = np.tile(np.array([0, full / 2, full], full.dtype), (2, 1))
+    path = write_geotiff(tmp_path / "S_20130101_concentration_v3.0.tif", stored, np.arange(3.0), [70.0, 71.0])
+    assert_allclose(ice_of(path)[1][:3], [0, 0.5, 1])
+
+
 def test_a_geotiff_in_unknown_units_is_refused(tmp_path):
     stored = np.tile(np.array([0, 250, 500, 750], "u2"), (2, 1))
     with pytest.raises(InputError, match="per_mille"):

@@ -122,7 +122,7 @@ def _refuse_as_incomplete(keys: Sequence[SystemQuantity], path: Path, options: W
     remedy = ", or give one with forcing.waves_direction" if lacking == "direction" else ""
     remedy = ". If it holds spectra, give it as forcing.spectra" if lacking == "height" else remedy
     return InputError(
-        f"{path} has no wave {lacking} by standard name or usual name. Add its file to forcing.waves, "
+        f"{path} has no wave {lacking} by standard name or usual name. Add its file to forcing.waves, or "
         f"name it with forcing.waves_{lacking}_variable{remedy}. It holds: {held}"
     )
 

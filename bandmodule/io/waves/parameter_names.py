@@ -95,32 +95,8 @@ _USUAL = _usual_names()
 _LEVEL = re.compile(r"(_surface|sfc|insequence)$")  # which wgrib2 and GrADS add to GRIB's names
 _SEQUENCE = re.compile(r"(?i)ordered_?sequence")  # GRIB's level that numbers the swells
 # THREDDS spells GRIB's names out, and keeps their numbers.
-_GRIB_NUMBERS = [
-    "3",
-    "swh",
-    "4",
-    "wvdir",
-    "5",
-    "shww",
-    "6",
-    "mpww",
-    "7",
-    "swdir",
-    "8",
-    "shts",
-    "9",
-    "mpts",
-    "10",
-    "dirpw",
-    "11",
-    "perpw",
-    "14",
-    "mwd",
-    "15",
-    "mwp",
-    "34",
-    "pp1d",
-]
+_GRIB_NUMBERS = {3: "swh", 4: "wvdir", 5: "shww", 6: "mpww", 7: "swdir", 8: "shts", 9: "mpts", 10: "dirpw"}
+_GRIB_NUMBERS |= {11: "perpw", 14: "mwd", 15: "mwp", 34: "pp1d"}
 _STANDARD = re.compile(
     r"sea_surface_(|wind_|swell_|primary_swell_|secondary_swell_|tertiary_swell_)wave_(.+)"
 )
@@ -168,8 +144,8 @@ def _by_standard_name(standard: str) -> Meaning | None:
 
 def _usual_name(variable: Variable) -> str:
     code = numbers(variable, "Grib2_Parameter")
-    if code.size == 3 and tuple(code[:2]) == (10, 0) and (number := f"{code[2]:g}") in _GRIB_NUMBERS:
-        return _GRIB_NUMBERS[_GRIB_NUMBERS.index(number) + 1]
+    if code.size == 3 and tuple(code[:2]) == (10, 0) and code[2] in _GRIB_NUMBERS:
+        return _GRIB_NUMBERS[code[2]]
     return _LEVEL.sub("", variable.name.lower())
 
 
