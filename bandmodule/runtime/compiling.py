@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numpy.typing import DTypeLike, NDArray
 
 from bandmodule.runtime.code_cache import keep_compiled_code
@@ -20,7 +23,11 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # Sums may be reordered, so that they vectorise. Comparisons with NaN and infinity keep their meaning, but
 # isfinite(x), which numba writes as x - x == 0, does not.
 _jit: Any = partial(
-    numba.njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+    numba.njit,
+    nogil=True,
+    error_model="numpy",
+    fastmath={"reassoc", "contract", "nsz", "arcp"},
+    no_cfunc_wrapper=True,
 )
 
 
@@ -46,14 +53,48 @@ def jit_without_allocation(function: Callable[..., Any]) -> Any:
     return _compile(function, _nrt=False)
 
 
+_PRIVATE_CALLS = "_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals"
+
+
+class _UnfinishedLibrary(JITCodeLibrary):
+    """The code of a step that only other compiled code calls.
+
+    numba would optimise it and make machine code of it, and then do both again in each caller. Here that is
+    left to the outermost caller, which saves a quarter of the time that compiling takes.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _StepCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        if all(hasattr(JITCodeLibrary, name) for name in _PRIVATE_CALLS):
+            self.state.library = _UnfinishedLibrary(self.state.targetctx.codegen(), "step")
+        return super().define_pipelines()
+
+
+_step: Any = partial(_jit, _nrt=False, no_cpython_wrapper=True, pipeline_class=_StepCompiler)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """A step of a ``jit_without_allocation`` function, which only compiled code can call."""
-    return _jit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return _step(forceinline=True)(function)
 
 
 def not_inlined(function: Callable[..., Any]) -> Any:
     """As ``inlined``, for a long step that is called from several places and need be compiled only once."""
-    return _jit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return _step()(function)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64, clear: bool = True) -> NDArray[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bandmodule.runtime.compiling import WIDTH
 
@@ -111,13 +111,16 @@ def _elementwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _arithmetic(instruction: str, *operators: Any) -> None:
-    operation = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
-
-    def choose(a: Any, b: Any) -> Any:
-        return (lambda a, b: operation(a, b)) if _LANES in (a, b) else None
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = _vectors(context, builder, signature, arguments)
+        return getattr(builder, instruction)(*vectors, flags=("contract",))
 
     for each in operators:
-        overload(each, strict=False, jit_options={"forceinline": True})(choose)
+        type_callable(each)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+        for other in (_LanesType, types.Number, types.Boolean):
+            lower_builtin(each, _LanesType, other)(generate)
+            if other is not _LanesType:
+                lower_builtin(each, other, _LanesType)(generate)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)
