@@ -11,6 +11,7 @@ from importlib import import_module
 NAMES = (
     "stepping",
     "resources",
+    "export",
     "propagation",
     "swan",
     "topaz",

@@ -30,6 +30,7 @@ COMMANDS = {
     "run": "step the BMI component through forcing files",
     "compare": "score a forecast against buoys",
     "plot": "draw a table, or the output of apply, run or compare",
+    "export": "write the rates of source mode, for a wave model in plain Fortran",
     "serve": "offer the BMI component over gRPC",
     "compile": "compile the stepping loops ahead of their first use",
 }
