@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from bandmodule.cli.flags import files_of
+from bandmodule.errors import InputError
 from bandmodule.forecast.scores import compare
 from bandmodule.plots.files import SUFFIXES, new_picture
 from bandmodule.plots.scores import draw_scores, summary_of
@@ -30,6 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     inputs = arguments.forecast, *files_of(arguments.buoys)
     for path in arguments.output:
+        if path.suffix.lower() not in (*SUFFIXES, ".nc", ".nc4", ""):
+            raise InputError(f"the name {path} must end in .nc, or for a picture in {', '.join(SUFFIXES)}")
         check_writable(path, inputs)
     scores = compare(arguments.forecast, arguments.buoys, noise=arguments.noise)
     print(summary_of(scores))

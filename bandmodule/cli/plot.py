@@ -25,10 +25,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the record to draw, from 0; -1 is the last (default: run's last, or apply's highest sea)",
     )
     parser.add_argument(
+        "--region",
+        type=float,
+        nargs=4,
+        metavar=("WEST", "EAST", "SOUTH", "NORTH"),
+        help="of a run's chart, in degrees (default: all its ice)",
+    )
+    parser.add_argument(
         "--fields", action="store_true", help="draw four fields of a run, in place of its chart"
     )
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    draw(arguments.file, arguments.output, arguments.time, arguments.fields)
+    draw(arguments.file, arguments.output, arguments.time, arguments.fields, arguments.region)
     print(f"wrote {arguments.output}")

@@ -3,10 +3,12 @@
 import json
 import os
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,6 +19,7 @@ from bandmodule.cells.bins import Bins
 from bandmodule.cells.geometry import Floats, offsets
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import DENSITY_UNITS, Flag
+from bandmodule.forecast.stations import stations_beside
 from bandmodule.io.calendars import date_labels, seconds
 from bandmodule.io.datasets import variables_of
 from bandmodule.io.grids.interpolation import cells_at
@@ -38,11 +41,12 @@ _LOUDEST_FLOOR = 1e-8  # m² s Hz⁴; four times that of the noisiest buoy on ic
 _PERIODS = np.array([2.0, 4, 6, 8, 10, 12, 15, 20, 35])  # s; the edges of the bands of period
 _NEAR = 5e3  # m; a station serves a buoy this near, or within a cell's size
 _FAINT = 1e-4  # m; in a logarithm, a lower model height counts as this
-REASONS = (
-    "no spectrum or position",
+_UNKNOWN, _OTHER_TIME, _NO_VALUE, _FAR, _ASHORE, _NOISE = REASONS = (
+    "no spectrum, time or position",
     "outside the forecast's times",
-    "outside its grid, or far from its stations",
-    "on land, or missing in the forecast",
+    "outside its grid, or where it has no value",
+    "far from its stations",
+    "on land",
     "under the sensor's noise",
 )
 Buoys = PathLike | xr.Dataset | xr.DataArray
@@ -63,8 +67,8 @@ def _frequency_spectra(efth: xr.DataArray) -> tuple[xr.DataArray, Bins]:
     """E(f) in m² s with the frequency last, and its bins."""
     if "freq" not in efth.dims:
         raise InputError("a buoy's spectra must lie over the dimension freq")
-    bare, units = "dir" not in efth.dims, efth.attrs.get("units")
-    if not bare:
+    units = efth.attrs.get("units")
+    if "dir" in efth.dims:
         efth = summed_over_direction(convert(efth, units, DENSITY_UNITS, "efth"))
     elif units:
         efth = convert(efth, units, PER_HERTZ, "efth")
@@ -80,28 +84,28 @@ def _read_buoys(source: Buoys) -> _Records:
         with open_spectra(as_path("a buoy's file", source), any_direction=True) as spectra:
             name, efth = Path(source).stem, spectra.efth.compute()
     density, bins = _frequency_spectra(efth)
-    return _Records(
-        *along_records(density.isel(freq=0, drop=True), name),
-        density.values.reshape(-1, density.shape[-1]),
-        bins,
-    )
+    labels = along_records(density.isel(freq=0, drop=True), name)
+    return _Records(*labels, density.values.reshape(-1, density.shape[-1]), bins)
 
 
 def noise_floor(density: Floats, frequencies: Floats, names: NDArray[np.str_]) -> Floats:
     """[record, frequency]. Noise in an acceleration is white, so that in the elevation goes as f⁻⁴.
 
-    Its level is that of each buoy's quietest bins. A record whose spectrum falls from the lowest frequencies
-    on has more, as a buoy that rocks in open water does.
+    Its level is that of each buoy's quietest bins. A buoy that rocks in short waves has more, and its
+    spectrum then falls from the lowest frequencies on. So does that of a long swell, but without short waves.
     """
     level = np.where(density > 0, density * frequencies**4, np.inf)
     quietest, floor = median_filter(level, (1, 5), mode="mirror").min(axis=1), np.zeros(len(density))
     for name in np.unique(names[np.isfinite(quietest)]):
-        floor[names == name] = min(
-            1.5 * np.percentile(quietest[(names == name) & np.isfinite(quietest)], 10), _LOUDEST_FLOOR
-        )
+        own = quietest[(names == name) & np.isfinite(quietest)]
+        floor[names == name] = min(1.5 * np.percentile(own, 10), _LOUDEST_FLOOR)
     if frequencies.size > 4 and frequencies[0] < 0.051:
-        falls = (density[:, :2].sum(axis=1) > density[:, 2:4].sum(axis=1)) & (density[:, :4] > 0).all(axis=1)
-        floor[falls] = np.maximum(floor[falls], level[falls, :4].mean(axis=1))
+        lowest = level[:, :4].mean(axis=1)
+        falls = density[:, :2].sum(axis=1) > density[:, 2:4].sum(axis=1)
+        rocks = falls & ((level > 10 * lowest[:, None]) & np.isfinite(level) & (frequencies > 0.1)).any(
+            axis=1
+        )
+        floor[rocks] = np.maximum(floor, lowest)[rocks]
     return floor[:, None] / frequencies**4
 
 
@@ -109,126 +113,113 @@ class _Forecast:
     """A file of maps or of stations, read at the places and times of records."""
 
     def __init__(self, data: xr.Dataset) -> None:
-        if not {"significant_height", "time", "lon", "lat"} <= set(data.variables):
+        if not {"significant_height", "flags", "time", "lon", "lat"} <= set(data.variables):
             raise InputError("the forecast must be an output of run, on a grid with longitude and latitude")
-        self.data, self._times = data, seconds(np.atleast_1d(data["time"].values))
-        self.spectra = next(
-            (data[name] for name in ("efth", "outgoing", "transmitted") if name in data), None
-        )
+        self.data = data = data if "time" in data.dims else data.expand_dims("time")
+        self._times = seconds(data["time"].values)
         self._dims = [dim for dim in data["significant_height"].dims if dim != "time"]
+        spectra = [data[name] for name in ("efth", "outgoing", "transmitted") if name in data]
+        self.spectra = spectra[0].transpose(..., "freq", "dir") if spectra else None
 
-    def _places(self, buoys: _Records) -> Cells:
-        """The station or the cell of each record, or -1."""
-        if self._dims != ["site"]:
-            placed = self.data.drop_dims("time").assign(
-                significant_height=self.data["significant_height"].isel(time=0, drop=True)
-            )
-            variables = variables_of(placed)
-            layout = find_layout(variables, by_name(variables, "significant_height", "the forecast"))
-            assert layout is not None
-            return cells_at(layout.grid, buoys.longitude, buoys.latitude, True)
-        lon, lat = (
-            self.data[name]
-            .variable.set_dims({"site": self.data.sizes["site"], "time": self._times.size})
-            .values
-            for name in ("lon", "lat")
-        )
-        apart = np.full((len(lon), buoys.times.size), np.inf)
-        for site in np.flatnonzero(np.isfinite(lon).any(axis=1)):
-            known = np.isfinite(lon[site])
-            there = Track("", self._times[known], lon[site, known], lat[site, known]).at(buoys.times, 0)
-            apart[site] = np.nan_to_num(
-                abs(offsets(*there, buoys.longitude, buoys.latitude, True)), nan=np.inf
-            )
-        return np.where(
-            apart.min(axis=0) <= max(_NEAR, self.data.attrs.get("cell_size", 0)), apart.argmin(axis=0), -1
-        )
+    def _cells(self, buoys: _Records) -> Cells:
+        heights = self.data["significant_height"].isel(time=0, drop=True)
+        variables = variables_of(self.data.drop_dims("time").assign(significant_height=heights))
+        layout = find_layout(variables, by_name(variables, "significant_height", "the forecast"))
+        assert layout is not None
+        return cells_at(layout.grid, buoys.longitude, buoys.latitude, True)
 
-    def match(self, buoys: _Records) -> tuple[Cells, NDArray[np.int64]]:
-        """The place of each record, and the number in ``REASONS`` of why it has none, or -1."""
-        places, known = (
-            self._places(buoys),
-            np.isfinite(buoys.times + buoys.longitude + buoys.latitude + buoys.density.sum(axis=1)),
-        )
-        during = (buoys.times >= self._times[0]) & (buoys.times <= self._times[-1])
-        return places, np.select([~known, ~during, places < 0], [0, 1, 2], -1)
+    def _stations(self, buoys: _Records) -> Cells:
+        sizes = {"site": self.data.sizes["site"], "time": self._times.size}
+        lon, lat = (self.data[name].variable.set_dims(sizes).values for name in ("lon", "lat"))
+        nearest = np.full(buoys.times.size, -1)
+        least = np.full(buoys.times.size, max(_NEAR, self.data.attrs.get("cell_size", 0.0)))
+        for site, known in enumerate(np.isfinite(lon)):
+            if known.any():
+                there = Track("", self._times[known], lon[site, known], lat[site, known]).at(buoys.times, 0)
+                apart = abs(offsets(*there, buoys.longitude, buoys.latitude, True))
+                nearest, least = np.where(apart < least, site, nearest), np.fmin(apart, least)
+        return nearest
 
-    def at(self, variable: xr.DataArray, times: Floats, places: Cells) -> Floats:
-        """[record, ...], linear in time. Only the records and cells that are needed are read."""
+    def match(self, buoys: _Records) -> tuple[Cells, NDArray[np.object_]]:
+        """The station or the cell of each record; and the reason why it has none, or nothing."""
+        places, beyond = (
+            (self._stations(buoys), _FAR) if "site" in self._dims else (self._cells(buoys), _NO_VALUE)
+        )
+        unknown = np.isnan(buoys.times + buoys.longitude + buoys.latitude) | np.isnan(buoys.density).all(
+            axis=1
+        )
+        other_time = (buoys.times < self._times[0]) | (buoys.times > self._times[-1])
+        reasons = np.select([unknown, other_time, places < 0], [_UNKNOWN, _OTHER_TIME, beyond], "")
+        return places, reasons.astype(object)
+
+    def at(
+        self, variable: xr.DataArray, times: Floats, places: Cells, made: Callable[[Any], Any] = np.asarray
+    ) -> Floats:
+        """[record, ...] of what is ``made`` of the values, linear in time. Only those needed are read."""
         position = np.interp(times, self._times, np.arange(self._times.size))
-        found = np.zeros(
-            (times.size, *(size for dim, size in variable.sizes.items() if dim not in ("time", *self._dims)))
-        )
+        others = [size for dim, size in variable.sizes.items() if dim not in ("time", *self._dims)]
+        found = made(np.zeros((times.size, *others))).astype(float)
+        indices = np.unravel_index(places, [variable.sizes[dim] for dim in self._dims])
         for record in np.unique([np.floor(position), np.ceil(position)]).astype(int):
-            near = np.flatnonzero(abs(position - record) < 1)
-            indices = np.unravel_index(places[near], [variable.sizes[dim] for dim in self._dims])
-            values = variable.variable.isel(
-                {"time": record}
-                | {dim: xr.Variable("near", at) for dim, at in zip(self._dims, indices, strict=True)}
-            )
-            found[near] += (values.transpose("near", ...).values.T * (1 - abs(position[near] - record))).T
+            near = abs(position - record) < 1
+            cells = {dim: xr.Variable("near", at[near]) for dim, at in zip(self._dims, indices, strict=True)}
+            values = made(variable.variable.isel({"time": record, **cells}).transpose("near", ...).values)
+            found[near] += (values.T * (1 - abs(position[near] - record))).T
         return found
 
+    def density(self, times: Floats, places: Cells, bins: Bins) -> tuple[Floats, NDArray[np.bool_]]:
+        """E(f) [record, frequency] on a buoy's bins, and which of those the forecast resolves."""
+        if (spectra := self.spectra) is None:
+            return np.full((times.size, bins.frequencies.size), np.nan), np.ones(bins.frequencies.size, bool)
+        shares = rebinning(bins_of(spectra), bins).frequencies
+        own = self.at(spectra, times, places, lambda efth: 360 * efth.mean(axis=-1))
+        return own @ shares.T, shares.sum(axis=1) > 0.999
 
-def _matched(
-    forecast: _Forecast, buoys: _Records, noise: float | None
-) -> tuple[xr.Dataset, NDArray[np.int64]]:
+
+def _heights(density: Floats, counted: NDArray[np.bool_], bins: Bins) -> tuple[Floats, Floats]:
+    """4√m0 of the ``counted`` bins: [record], and [record, period] with NaN for a band that has none."""
+    variance = np.where(counted, density, 0.0) * bins.frequency_widths
+    bands = np.digitize(1 / bins.frequencies, _PERIODS)[:, None] == np.arange(1, _PERIODS.size)
+    return 4 * np.sqrt(variance.sum(axis=1)), np.where(counted @ bands, 4 * np.sqrt(variance @ bands), np.nan)
+
+
+def _matched(forecast: _Forecast, buoys: _Records, noise: float | None) -> tuple[xr.Dataset, list[str]]:
     """The records that can be scored, and the reason for each that cannot."""
-    places, reasons = forecast.match(buoys)
-    frequencies, widths, used = (
-        buoys.bins.frequencies,
-        buoys.bins.frequency_widths,
-        np.flatnonzero(reasons < 0),
+    (places, reasons), bins, data = forecast.match(buoys), buoys.bins, forecast.data
+    used = np.flatnonzero(reasons == "")
+    if noise is None:
+        floor = noise_floor(buoys.density, bins.frequencies, buoys.names)[used]
+    else:
+        floor = noise * (0.1 / bins.frequencies) ** 4
+    where = buoys.times[used], places[used]
+    model, resolved = forecast.density(*where, bins)
+    counted = resolved & (buoys.density[used] > _CLEAR * floor)
+    whole = forecast.at(data["significant_height"], *where)
+    ashore = forecast.at(data["flags"], *where, lambda flags: flags.astype(int) & Flag.LAND) > 0
+    reasons[used] = np.select(
+        [np.isnan(whole), ashore, counted.sum(axis=1) < 2], [_NO_VALUE, _ASHORE, _NOISE], ""
     )
-    floor = (
-        noise_floor(buoys.density, frequencies, buoys.names)[used]
-        if noise is None
-        else noise * (0.1 / frequencies) ** 4
-    )
-    where, clear = (buoys.times[used], places[used]), buoys.density[used] > _CLEAR * floor
-    whole, flags = (forecast.at(forecast.data[name], *where) for name in ("significant_height", "flags"))
-    model = np.full(clear.shape, np.nan)
-    if forecast.spectra is not None:
-        spectra = forecast.spectra.transpose(..., "freq", "dir")
-        shares = rebinning(bins_of(spectra, "coming_from"), buoys.bins).frequencies
-        model = (forecast.at(spectra, *where).sum(axis=-1) * 360 / spectra.sizes["dir"]) @ shares.T
-        clear &= shares.sum(axis=1) > 0.999
-    measured = np.where(clear, buoys.density[used] - floor, 0.0) * widths
-    model, bands = (
-        np.where(clear, model, 0.0) * widths,
-        np.digitize(1 / frequencies, _PERIODS) == np.arange(1, _PERIODS.size)[:, None],
-    )
-    height = whole if forecast.spectra is None else 4 * np.sqrt(model.sum(axis=1))
-    ashore = (np.round(flags) == Flag.LAND) & (whole == 0)
-    reasons[used] = np.select([np.isnan(whole) | ashore, clear.sum(axis=1) < 2], [3, 4], -1)
-    metres, in_band = {"units": "m"}, np.where(clear @ bands.T, 1, np.nan)
+
+    heights: dict[str, Floats] = {}
+    for name, density in (("measured_height", buoys.density[used] - floor), ("model_height", model)):
+        heights[name], heights[f"{name}_by_period"] = _heights(density, counted, bins)
+    if forecast.spectra is None:
+        heights["model_height"] = whole
+    # The members' spectra are not kept, so they are taken to have the control's share in these bins.
+    share = np.divide(heights["model_height"], whole, out=np.ones(whole.size), where=whole > 0)
+    for end in ("low", "high") if "significant_height_low" in data else ():
+        heights[f"model_height_{end}"] = share * forecast.at(data[f"significant_height_{end}"], *where)
+    labels = {
+        "buoy": buoys.names,
+        "time": date_labels(buoys.times),
+        "lon": buoys.longitude,
+        "lat": buoys.latitude,
+    }
     records = xr.Dataset(
-        {
-            "measured_height": ("record", 4 * np.sqrt(measured.sum(axis=1)), metres),
-            "model_height": ("record", height, metres),
-            "measured_height_by_period": (
-                ("record", "period"),
-                4 * np.sqrt(measured @ bands.T) * in_band,
-                metres,
-            ),
-            "model_height_by_period": (("record", "period"), 4 * np.sqrt(model @ bands.T) * in_band, metres),
-        },
-        {
-            "buoy": ("record", buoys.names[used]),
-            "time": ("record", date_labels(where[0])),
-            "lon": ("record", buoys.longitude[used]),
-            "lat": ("record", buoys.latitude[used]),
-        },
+        {name: (("record", "period")[: each.ndim], each, {"units": "m"}) for name, each in heights.items()},
+        {name: ("record", each[used]) for name, each in labels.items()},
     )
-    for end in ("low", "high") if "significant_height_low" in forecast.data else ():
-        # The members' spectra are not kept, so they are taken to have the control's share in these bins.
-        values = forecast.at(forecast.data[f"significant_height_{end}"], *where)
-        records[f"model_height_{end}"] = (
-            "record",
-            values * np.divide(height, whole, out=np.ones(whole.size), where=whole > 0),
-            metres,
-        )
-    return records.isel(record=reasons[used] < 0), reasons[reasons >= 0]
+    return records.isel(record=reasons[used] == ""), list(filter(None, reasons))
 
 
 def _scores(model: xr.DataArray, measured: xr.DataArray, suffix: str) -> dict[str, xr.DataArray]:
@@ -248,30 +239,48 @@ def _scores(model: xr.DataArray, measured: xr.DataArray, suffix: str) -> dict[st
     }
 
 
-def _stations_beside(path: Path, maps: xr.Dataset) -> Path | None:
+def _stations_of(path: Path, maps: xr.Dataset) -> Path | None:
     with suppress(KeyError, ValueError):
         named = json.loads(maps.attrs["configuration"])["output"]["stations"].get("file")
-        stations = path.parent / named if named else path.with_stem(f"{path.stem}_stations")
-        return stations if stations.exists() else None
+        return next(
+            filter(Path.exists, [path.parent / named, Path(named)] if named else [stations_beside(path)]),
+            None,
+        )
     return None
 
 
 def _open(source: PathLike | xr.Dataset, stack: ExitStack) -> list[_Forecast]:
     """The forecast's own file, after its stations if those have the spectra that it lacks."""
+
+    def opened(path: Path) -> _Forecast:
+        store = xr.backends.NetCDF4DataStore(stack.enter_context(open_netcdf(path)))
+        return _Forecast(xr.open_dataset(store, decode_timedelta=False))
+
     if isinstance(source, xr.Dataset):
         return [_Forecast(source)]
-    path = as_path("the forecast", source)
-    file = stack.enter_context(open_netcdf(path))
-    maps = _Forecast(xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False))
-    stations = _stations_beside(path, maps.data) if maps.spectra is None else None
-    others = _open(stations, stack)[-1:] if stations and stations != path else []
-    same = [
-        each
-        for each in others
-        if each.spectra is not None
-        and each.data.attrs.get("configuration") == maps.data.attrs["configuration"]
-    ]
-    return [*same, maps]
+    maps = opened(path := as_path("the forecast", source))
+    if maps.spectra is None and (beside := _stations_of(path, maps.data)):
+        stations = opened(beside)
+        of_one_run = stations.data.attrs.get("configuration") == maps.data.attrs["configuration"]
+        if of_one_run and stations.spectra is not None:
+            return [stations, maps]
+    return [maps]
+
+
+def _scored(matched: xr.Dataset, left_out: Counter[str]) -> xr.Dataset:
+    measured = matched["measured_height"]
+    matched["height_ratio"] = (matched["model_height"] / measured).assign_attrs(units="1")
+    for suffix in ("", "_by_period"):
+        matched.update(_scores(matched[f"model_height{suffix}"], matched[f"measured_height{suffix}"], suffix))
+    if "model_height_low" in matched:
+        between = (measured >= matched["model_height_low"]) & (measured <= matched["model_height_high"])
+        matched["coverage"] = between.mean().assign_attrs(units="1", long_name="share within the range")
+    matched["left_out"] = "reason", [left_out[reason] for reason in REASONS]
+    bounds = np.stack([_PERIODS[:-1], _PERIODS[1:]], axis=1)
+    matched["period_bounds"] = ("period", "bound"), bounds
+    about = {"long_name": "middle of the band of period", "units": "s", "bounds": "period_bounds"}
+    matched.coords.update({"reason": list(REASONS), "period": ("period", bounds.mean(axis=1), about)})
+    return matched.assign_attrs(title="a forecast against buoys")
 
 
 def compare(
@@ -317,11 +326,9 @@ def compare(
             parts, reasons = zip(*(_matched(candidate, each, noise) for each in files), strict=True)
             if any(each.sizes["record"] for each in parts):
                 break
-    matched, counts = xr.concat(parts, "record"), np.bincount(np.concatenate(reasons), minlength=len(REASONS))
+    matched, left_out = xr.concat(parts, "record"), Counter(chain(*reasons))
     if not matched.sizes["record"]:
-        causes = "; ".join(
-            f"{count} {reason}" for reason, count in zip(REASONS, counts, strict=True) if count
-        )
+        causes = "; ".join(f"{count} {reason}" for reason, count in left_out.most_common())
         raise InputError(f"none of the buoys' records can be compared with the forecast: {causes}")
     if candidate.spectra is None:
         text = (
@@ -329,26 +336,4 @@ def compare(
             "resolve; name the buoys in output.stations.tracks"
         )
         warnings.warn(text, BandmoduleWarning, stacklevel=2)
-        matched["model_height_by_period"][:] = np.nan
-    matched["height_ratio"] = (matched["model_height"] / matched["measured_height"]).assign_attrs(units="1")
-    for suffix in ("", "_by_period"):
-        matched = matched.assign(
-            _scores(matched[f"model_height{suffix}"], matched[f"measured_height{suffix}"], suffix)
-        )
-    if "model_height_low" in matched:
-        measured = matched["measured_height"]
-        matched["coverage"] = (
-            (measured >= matched["model_height_low"]) & (measured <= matched["model_height_high"])
-        ).mean()
-    matched["left_out"], matched["period_bounds"] = (
-        ("reason", counts),
-        (("period", "bound"), np.stack([_PERIODS[:-1], _PERIODS[1:]], axis=1)),
-    )
-    periods = (
-        "period",
-        (_PERIODS[:-1] + _PERIODS[1:]) / 2,
-        {"long_name": "middle of the band of period", "units": "s", "bounds": "period_bounds"},
-    )
-    return matched.assign_coords(reason=list(REASONS), period=periods).assign_attrs(
-        title="a forecast against buoys"
-    )
+    return _scored(matched, left_out)

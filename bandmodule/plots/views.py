@@ -1,13 +1,15 @@
 """Where on a map the cells of a grid or mesh are drawn."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bandmodule.cells.geometry import Floats, offsets
+from bandmodule.cells.geometry import Floats, Vectors, offsets
+from bandmodule.errors import InputError
 from bandmodule.io.grids.geometry import unit_vectors
 from bandmodule.physics.ice import ICE_EDGE
 
@@ -33,6 +35,14 @@ class View:
     pole: int = 0  # 1 or -1 for a polar view, whose unit is a degree of latitude
     reach: float = 0.0  # the radius of a polar view
     middle: tuple[float, float] | None = None  # the longitude and latitude about which a map in km is drawn
+    frame: tuple[float, ...] | None = None  # the left, right, bottom and top of a region that was asked for
+
+    def placed(self, lon: Any, lat: Any) -> Vectors:
+        """Where places lie in a polar view, or in one about its middle, as x + iy."""
+        if self.middle:
+            return offsets(*np.array(self.middle), lon, lat, True) / 1e3
+        x, y = from_pole(lon, lat, self.pole)
+        return x + 1j * y
 
 
 def _edges(centres: Floats, axis: int = 0) -> Floats:
@@ -79,25 +89,66 @@ def _pair(record: xr.Dataset, names: tuple[str, str], dims: tuple[Any, ...]) -> 
     )
 
 
-def _about_its_middle(lon: Floats, lat: Floats, corners: tuple[Floats, Floats] | None) -> View | None:
-    """The azimuthal equidistant map, which is sound at the pole and the date line; None if too wide."""
+def _middle(lon: Floats, lat: Floats) -> tuple[float, float]:
+    """Of some places. If that is near a pole, it is the pole, as on polar charts."""
     x, y, z = np.nanmean(unit_vectors(lon, lat).reshape(-1, 3), axis=0)
     middle = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    centres = offsets(middle[0], middle[1], lon, lat, True) / 1e3
-    if not np.nanmax(np.abs(centres)) < _FARTHEST / 1e3:
-        return None
-    faces = None if corners is None else offsets(middle[0], middle[1], *corners, True) / 1e3
+    round_it = abs(middle[1]) > 80 and _goes_round(lon)
+    return (0.0, 90.0 * np.sign(z)) if round_it else (middle[0], middle[1])
+
+
+def _goes_round(lon: Floats) -> bool:
+    around = np.unique(np.round(lon[np.isfinite(lon)]) % 360)
+    return bool(np.diff(around, append=around[0] + 360).max() <= _WIDEST_GAP)
+
+
+def _about(
+    middle: tuple[float, float], lon: Floats, lat: Floats, corners: tuple[Floats, Floats] | None
+) -> View:
+    """The azimuthal equidistant map, which is sound at the pole and the date line."""
+    centres = offsets(*np.array(middle), lon, lat, True) / 1e3
+    faces = None if corners is None else offsets(*np.array(middle), *corners, True) / 1e3
     labels = f"km east of {middle[1]:.1f}°N {middle[0]:.1f}°E", "km north"
-    corners = None if faces is None else (faces.real, faces.imag)
+    corners, near = None if faces is None else (faces.real, faces.imag), abs(centres) < _FARTHEST / 1e3
     return _placed(
-        centres.real, centres.imag, corners, labels=labels, to_scale=True, middle=(middle[0], middle[1])
+        centres.real, centres.imag, corners, labels=labels, to_scale=True, middle=middle, shown=near
     )
 
 
-def map_views(record: xr.Dataset, dims: tuple[Any, ...]) -> list[View]:
-    """On the globe wherever the cells have positions, with north up in the middle."""
+def _about_its_middle(lon: Floats, lat: Floats, corners: tuple[Floats, Floats] | None) -> View | None:
+    """None if the grid is too wide for it."""
+    middle = _middle(lon, lat)
+    farthest = np.nanmax(abs(offsets(*np.array(middle), lon, lat, True)))
+    return _about(middle, lon, lat, corners) if farthest < _FARTHEST else None
+
+
+def _of_region(sphere: tuple[Any, ...] | None, region: Sequence[float]) -> View:
+    west, east, south, north = region
+    if sphere is None:
+        raise InputError("--region needs a grid with longitude and latitude")
+    if not (-90 <= south < north <= 90 and 0 < abs(east - west) <= 360):
+        raise InputError("--region must be the west, east, south and north, in degrees and in that order")
+    lon, lat = np.meshgrid(
+        west + np.linspace(0, (east - west) % 360 or 360, 41), np.linspace(south, north, 41)
+    )
+    view = _about(_middle(lon, lat), *sphere)
+    asked, (x, y) = view.placed(lon, lat), view.centres
+    frame = asked.real.min(), asked.real.max(), asked.imag.min(), asked.imag.max()
+    if not (view.shown & (x > frame[0]) & (x < frame[1]) & (y > frame[2]) & (y < frame[3])).any():
+        raise InputError("--region holds no cell of the grid; it is the west, east, south and north")
+    return replace(view, frame=frame)
+
+
+def map_views(record: xr.Dataset, dims: tuple[Any, ...], region: Sequence[float] | None) -> list[View]:
+    """On the globe if the cells have positions, with north up in the middle of the ice or the region."""
     sphere = _pair(record, ("lon", "lat"), dims)
-    return polar_views(record, dims) or [(sphere and _about_its_middle(*sphere)) or plain_view(record, dims)]
+    if region:
+        return [_of_region(sphere, region)]
+    if (views := polar_views(record, dims)) or sphere is None:
+        return views or [plain_view(record, dims)]
+    lon, lat, _ = sphere
+    icy = (record["concentration"].values >= ICE_EDGE) & np.isfinite(lon + lat)
+    return [_about(_middle(lon[icy], lat[icy]) if icy.any() else _middle(lon, lat), *sphere)]
 
 
 def plain_view(record: xr.Dataset, dims: tuple[Any, ...]) -> View:
@@ -141,10 +192,7 @@ def polar_views(record: xr.Dataset, dims: tuple[Any, ...]) -> list[View]:
     if sphere is None or (len(dims) == 1 and sphere[2] is None):
         return []
     lon, lat, corners = sphere
-    around = np.unique(np.round(lon[np.isfinite(lon)]) % 360)
-    if np.diff(around, append=around[0] + 360).max() > _WIDEST_GAP:
-        return []
-    if dims != ("lat", "lon") and _about_its_middle(lon, lat, None):
+    if not _goes_round(lon) or (dims != ("lat", "lon") and _about_its_middle(lon, lat, None)):
         return []
     if dims == ("lat", "lon"):
         corners = np.meshgrid(_edges(np.unwrap(lon[0], period=360)), _edges(lat[:, 0]).clip(-90, 90))

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from PIL import Image
 
 from bandmodule.cells.grid import rectangular_grid
 from bandmodule.cli.main import main
 from bandmodule.fields import Flag
 from bandmodule.io.output.coordinates import grid_coordinates
+from bandmodule.plots.chart import draw_chart
 from bandmodule.plots.maps import draw_maps
 from bandmodule.plots.spectra import draw_spectra
 from bandmodule.table.file import SHIPPED
@@ -94,6 +97,8 @@ def test_mistakes_are_named(tmp_path, monkeypatch, capsys):
     for options, cause in (
         ("in.nc -o a.png", "not a table, nor the output"),
         ("in.nc -o a.png --time 3", "from 0 to 2"),
+        ("in.nc -o a.png --region 0 1 2 3", "for the chart of a run"),
+        ("in.nc -o a.gif", "all the times of a run"),
         ("in.nc -o a.doc", "must end in"),
         ("absent.nc -o a.png", "No such file"),
     ):
@@ -138,3 +143,68 @@ def test_labels_stay_inside_the_picture_of_a_square_grid(tmp_path):
     maps(replace(grid, x=grid.x - 5.4e6, y=grid.y - 5.4e6)).to_netcdf(tmp_path / "a.nc")
     ink = plotted(tmp_path / "a.nc")[..., :3].mean(axis=-1) < 0.6
     assert ink.any() and not ink[[0, -1]].any() and not ink[:, [0, -1]].any()
+
+
+def storm(lon, lat):
+    """Water south of 75°N under a swell from the west, land east of the middle, and 2.5 m waves to 77°N."""
+    places = xr.Dataset(coords={"lat": lat, "lon": lon, "time": np.datetime64("2016-02-01T06", "ns")})
+    north, land = xr.broadcast(places.lat, places.lon > np.mean(lon) + 8)
+    ice, broken = (north > 75) & ~land, 1.0 * (north < 77)
+    fields = {"concentration": 0.8 * ice, "significant_height": 2.5 * broken, "flags": land * Flag.LAND}
+    fields |= {"broken_fraction": broken.where(ice), "mean_direction": 270 + 0 * north}
+    return places.assign(fields).assign(broken_area=1.234e10, broken_width=2.26e5)
+
+
+@pytest.mark.parametrize("middle", [20, 180])
+def test_the_chart_has_each_thing_at_its_place_on_the_graticule(middle):
+    record, figure = storm(middle + np.arange(-14.5, 15), np.arange(72.25, 80, 0.5)), Figure()
+    words = draw_chart(figure, record, record, [middle - 12, middle + 12, 73, 79])
+    assert "valid 2016-02-01 06:00 UTC" in words and "12,000 km²" in words and "230 km wide" in words
+    canvas, panel = FigureCanvasAgg(figure), figure.axes[0]
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3]
+    ticks = dict(zip((each.get_text() for each in panel.get_xticklabels()), panel.get_xticks(), strict=True))
+    assert ticks["20°E" if middle == 20 else "180°"] == pytest.approx(0, abs=1)
+
+    def colours(east, lat):
+        """Those round a place some km east of the middle meridian, the commonest first."""
+        column, row = panel.transData.transform((east, (lat - 76.1) * 111.2)).astype(int)
+        found, counts = np.unique(
+            pixels[row - 6 : row + 6, column - 6 : column + 6].reshape(-1, 3), axis=0, return_counts=True
+        )
+        return [to_hex(each / 255) for each in found[np.argsort(-counts)]]
+
+    key = {each.get_label(): each for each in figure.legends[0].legend_handles}
+    assert colours(-40, 74.4)[0] == to_hex(key["open water"].get_facecolor())
+    assert colours(290, 76.5)[0] == to_hex(key["land, as the model has it"].get_facecolor())
+    assert colours(-40, 77.5) == ["#ffffff"]  # calm, and not hatched
+    assert colours(-40, 76.4)[0] == "#fb7d45" and len(colours(-40, 76.4)) > 1
+    assert to_hex(key["ice edge (15% cover)"].get_color()) in colours(-20, 74.85)
+    arrows = [each.xyann for each in panel.texts if each.get_text() == "2.5"]  # from head to tail
+    assert arrows and all(x < -3 * abs(y) for x, y in arrows)
+
+
+@pytest.mark.parametrize("kind", [*GRIDS, "row", "points"])
+def test_a_chart_on_any_grid(kind):
+    record = maps(GRIDS.get(kind) or rectangular_grid((1, 6), (1e3, 1e3)))
+    record = record.isel(y=0).rename(x="cell").drop_vars("cell") if kind == "points" else record
+    record["broken_fraction"] = record["breakup_probability"] = 1 - record.concentration
+    draw_chart(figure := Figure(), record, record)
+    figure.legends[0].remove()
+    (canvas := FigureCanvasAgg(figure)).draw()
+    (left, bottom), (right, top) = figure.axes[0].bbox.get_points().astype(int)
+    pixels = np.asarray(canvas.buffer_rgba())[::-1][bottom:top, left:right, :3].reshape(-1, 3)
+    assert {"#b7d7ee", "#b9b29f", "#c22b4e"} <= {
+        to_hex(each / 255) for each in np.unique(pixels, axis=0)
+    }  # water, land, 5 m
+
+
+def test_an_animation_has_a_frame_for_each_record(tmp_path):
+    record = storm(np.arange(0.0, 30, 3), np.arange(72.5, 80))
+    later = record.assign(
+        significant_height=record.significant_height / 2, time=TIMES[0] + np.timedelta64(1, "D")
+    )
+    xr.concat([record, later], "time").to_netcdf(tmp_path / "a.nc")
+    assert main(["plot", str(tmp_path / "a.nc"), "-o", str(tmp_path / "a.gif")]) == 0
+    with Image.open(tmp_path / "a.gif") as image:
+        assert image.n_frames == 2

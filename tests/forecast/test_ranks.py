@@ -20,6 +20,7 @@ for words in sys.argv[1:]:
 """
 OUTPUT = (
     "[output]\nspectra = true\n[output.stations]\nlongitude = [0.6, 0, 0.6]\nlatitude = [70.5, 70, 70.5]\n"
+    "tracks = 'ship.csv'\n"
 )
 PHYSICS = "[physics]\ndissipation = 'rogers2021'\nbreakup = true\n"
 
@@ -35,6 +36,7 @@ def write_forcing(folder):
     write(folder / "ice.nc", **graticule(lon, lat), time=("time", [0.0, 4], HOURS), **fields)
     heights = np.random.default_rng(1).uniform(1, 4, (2, 9, 6))
     write_waves(folder / "waves.nc", lon[:-1], lat, [0, 4], swh=heights, pp1d=8, mwd=190)
+    (folder / "ship.csv").write_text("time,lon,lat\n2016-02-01,1,69.9\n2016-02-01T04,1,71.1\n")
     write_spectra(folder / "sites.nc", [[1, 2], [2, 3], [3, 1]], lat=(70.0, 70.8))
 
 
@@ -62,6 +64,7 @@ def test_three_ranks_write_the_file_of_one_and_say_each_thing_once(tmp_path, mon
         ),
         "band": configuration("band", "spectra = 'sites.nc'\nspectra_reach = 3e4"),
         "source": configuration("source", "evolve = true\n" + SEA),
+        "members": configuration("propagate", SEA, 3600) + "[ensemble]\nmembers = 2\n",
         "half": configuration("propagate", "waves = 'waves.nc'", 7200, restart),
         "tiny": "mode = 'band'\n" + GRID.replace("3, 6", "1, 2") + BINS + TIME + ICE + SEA,
     }
@@ -70,9 +73,10 @@ def test_three_ranks_write_the_file_of_one_and_say_each_thing_once(tmp_path, mon
         assert name == "half" or main(["run", f"{name}.toml", "-o", f"{name}_alone.nc"]) == 0
     job = run_on(3, "-c", MANY, *(f"run {name}.toml -o {name}.nc" for name in texts))
     assert job.returncode == 0 and job.stdout.count("status 0") == 3 * len(texts), job.stderr
-    assert job.stdout.count("mode on 3 ranks") == len(texts)
+    assert job.stdout.count("mode on 3 ranks") == len(texts) - 1
+    assert "mode on 2 ranks" in job.stdout  # the control's team
     assert job.stderr.count("lie outside the grid of forcing.waves") == 2
-    for name in ("propagate", "compact", "windy", "band", "source"):
+    for name in ("propagate", "compact", "windy", "band", "source", "members"):
         assert_same_files(tmp_path, name, f"{name}_alone")
     xr.testing.assert_equal(xr.load_dataset("tiny.nc"), xr.load_dataset("tiny_alone.nc"))
 

@@ -261,5 +261,5 @@ def read_spectra(
             "Choose a site, or use bandmodule apply, which reads in blocks",
         )
         efth = spectra.efth.compute()
-    detected = spectra.detected.split(";")[0] if bare else spectra.detected
+    detected = spectra.detected.split(";")[0].rpartition(" × ")[0] if bare else spectra.detected
     return xr.Dataset({"efth": summed_over_direction(efth) if bare else efth}, attrs={"detected": detected})
