@@ -31,6 +31,7 @@ class Flag(IntFlag):
     NEGATIVE_ENERGY = 8  # negative densities were taken as zero
     LAND = 16  # the grid says land; the cell's outputs are zero
     STRESS_LIMITED = 32  # the stress on the ice was cut down to ``stress_limit``
+    UNCERTAIN = 64  # the smaller of a band's reflected and transmitted shares may err by over 30%
 
 
 OUTSIDE_TABLE = Flag.CLAMPED | Flag.EXTRAPOLATED
