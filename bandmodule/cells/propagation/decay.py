@@ -146,6 +146,7 @@ def decay_across(
     cosine. Without α the energy diffuses, down a gradient of 2σ times it.
     """
     normals, beyond = metric.normals[cells], metric.neighbours.beyond[cells]
+    height = height.astype(float)  # TINY is zero in single precision
     beside = np.where(beyond >= 0, np.nan_to_num(height[beyond]), 0.0) / (height[cells, None] + 1e-30)
     fall = np.where(beside > 0, 2 * np.log(beside + TINY), 0.0)
     mean = (moments[:, EAST] + 1j * moments[:, NORTH]) * np.exp(-1j * metric.rotation[cells, None])
