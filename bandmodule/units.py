@@ -132,19 +132,7 @@ def factor(units: str, target: str) -> float | None:
 
 
 def convert(values: Any, units: str | None, target: str, name: str) -> Any:
-    """Values (a number, or any kind of array) in ``target`` units.
-
-    Parameters
-    ----------
-    units
-        As declared. None or blank means that they are in ``target`` already.
-    name
-        What to call the values in a message.
-
-    Returns
-    -------
-    The values, which are the same object if they need no conversion.
-    """
+    """A number or any array, called ``name``, in ``target`` units. Blank ``units`` mean the target's."""
     if units is None or not str(units).strip():
         return values
     scale = factor(str(units), target)

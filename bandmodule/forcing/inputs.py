@@ -14,7 +14,6 @@ from bandmodule.cells.grid import Grid
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import FIELD
 from bandmodule.io.datasets import open_variables
-from bandmodule.io.geotiff import lone_band
 from bandmodule.io.grids.coordinates import fingerprint
 from bandmodule.io.grids.interpolation import Interpolation, same_grid
 from bandmodule.io.grids.layout import Layout
@@ -38,7 +37,7 @@ from bandmodule.keys import Files, Key
 from bandmodule.physics.ice import DEEPEST
 from bandmodule.runtime.partition import Cells
 from bandmodule.settings import Section
-from bandmodule.units import convert
+from bandmodule.units import convert, factor
 
 Finder = Callable[[Sequence[Variable]], Variable | None]
 _DEPTH_STANDARD_NAMES = ("sea_floor_depth", "height_above_mean_sea_level", "bedrock_altitude")
@@ -58,6 +57,13 @@ def find_depth(variables: Sequence[Variable]) -> Variable | None:
     standard = [each for each in fields if attribute(each, "standard_name").startswith(_DEPTH_STANDARD_NAMES)]
     unnamed = [each for each in fields if _OF_THE_GROUND.fullmatch(attribute(each, "standard_name"))]
     return next(iter(standard + named(unnamed, _DEPTH_NAMES)), None)
+
+
+def _may_be_depth(variable: Variable | None) -> bool:
+    """Whether the only map of a file, such as GDAL's ``Band1``, says nothing against being the sea floor."""
+    if variable is None or not _OF_THE_GROUND.fullmatch(attribute(variable, "standard_name")):
+        return False
+    return factor(attribute(variable, "units") or "m", "m") is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,13 +157,11 @@ def open_input(
     def find(variables: Sequence[Variable]) -> Variable | None:
         if variable is not None:
             return with_name(variables, str(variable))
-        if name == "depth":
-            return find_depth(variables) or (None if is_own else lone_band(variables))
         fields = maps_among(variables)
-        return next(
-            iter(candidates(fields, [record.cf] * bool(record.cf), [name]) or fields * (len(fields) == 1)),
-            None,
-        )
+        alone = fields[0] if len(fields) == 1 and not is_own else None
+        if name == "depth":
+            return find_depth(variables) or (alone if _may_be_depth(alone) else None)
+        return next(iter(candidates(fields, [record.cf] * bool(record.cf), [name])), alone)
 
     # The sea floor stays where it is, so the first file that has it serves.
     found = (

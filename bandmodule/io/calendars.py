@@ -120,18 +120,8 @@ def seconds(labels: ArrayLike) -> NDArray[np.float64]:
 def date_labels(dates: ArrayLike, calendar: str = REAL) -> NDArray[Any]:
     """The reverse of `seconds`, for the time axis of a dataset.
 
-    Parameters
-    ----------
-    dates
-        Seconds since 1970.
-    calendar
-        The calendar to label them in.
-
-    Returns
-    -------
-    numpy.ndarray
-        NumPy's dates, to the millisecond. They are cftime's in a model's calendar, and outside the years 1678
-        to 2261, which are all that older versions of xarray can hold.
+    The labels are NumPy's dates. They are cftime's in a model's calendar, and outside the years 1678 to 2261,
+    which are all that older versions of xarray can hold.
     """
     milliseconds = np.round(np.asarray(from_date(dates, calendar)) * 1e3)
     if calendar == REAL and not (np.abs(milliseconds) > 9.2e12).any():
@@ -186,21 +176,10 @@ def _in_iso_form(name: str, text: str) -> str:
 
 
 def parse_date(name: str, value: object, calendar: str = REAL) -> float:
-    """A date that a user gave, taken as UTC unless it names a zone.
+    """The seconds since 1970 of a date that a user gave as ``name``, in UTC unless it names a zone.
 
-    Parameters
-    ----------
-    name
-        What to call it in a message.
-    value
-        A date of TOML or Python, or text that can mean only one day, such as 2021/03/01 or 1 March 2021.
-    calendar
-        The calendar that it is meant in, which may have days that the real one has not.
-
-    Returns
-    -------
-    float
-        Seconds since 1970.
+    It is a date of TOML or Python, or text that can mean only one day, such as 2021/03/01 or 1 March 2021.
+    Its ``calendar`` may have days that the real one has not.
     """
     text = value.isoformat() if isinstance(value, date) else _in_iso_form(name, str(value).strip())
     parts = re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(.*)", text)

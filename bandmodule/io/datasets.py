@@ -146,18 +146,7 @@ def refuse_if_compressed(path: Path) -> None:
 
 @contextmanager
 def open_variables(path: PathLike) -> Iterator[list[Variable]]:
-    """Open a file of arrays, for a ``with`` statement, inside which errors get the file's name.
-
-    Parameters
-    ----------
-    path
-        A NetCDF, GRIB or GeoTIFF file, or a Zarr store.
-
-    Yields
-    ------
-    list of Variable
-        Those of every group.
-    """
+    """The variables of every group of a file, for a ``with`` statement in which errors name the file."""
     container = container_of(Path(path))
     if container is None:
         refuse_if_compressed(Path(path))

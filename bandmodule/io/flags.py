@@ -30,20 +30,7 @@ def _readings(variable: Variable) -> list[NDArray[np.float64]]:
 
 
 def flags_in(variable: Variable, values: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Which flag each value is.
-
-    Parameters
-    ----------
-    variable
-        Its ``flag_values`` are the codes.
-    values
-        Some of its values, as `decoded` gives them.
-
-    Returns
-    -------
-    numpy.ndarray
-        The place of each value's code in ``flag_values``, or -1. Fill counts as a code if it equals one.
-    """
+    """The place in ``flag_values`` of each decoded value's code, or -1. Fill may be a code too."""
     scale, offset = packing(variable)
     slack = 0.51 * abs(scale) if variable.dtype.kind in "iu" else 1e-4
     fills = fill_values(variable)

@@ -61,20 +61,10 @@ class Timeline:
         return min(begins + time - month_start(month, REAL), ends - 1)
 
     def weights(self, time: float) -> list[tuple[int, float]]:
-        """The records that make up a moment.
+        """The number and share of each record that makes up a moment (s since 1970); none if all are far.
 
         Between two records the shares are linear. Beyond an end, or in a gap, the nearest record holds for
         half the usual interval, or to its own bounds.
-
-        Parameters
-        ----------
-        time
-            The moment, in seconds since 1970.
-
-        Returns
-        -------
-        list of (int, float)
-            Each record's number and share; empty if the moment is far from all of them.
         """
         time = from_date(self._in_own_year(time) if self.yearly else time, self.calendar)
         starts, ends = self._in_own_calendar
@@ -103,20 +93,9 @@ class Timeline:
 def make_timeline(
     records: Sequence[Span | None] | NDArray[np.float64], calendar: str = REAL
 ) -> tuple[Timeline, NDArray[np.int64]]:
-    """Put records in order of time. Of two of one time, the later in the list is kept.
+    """Records in order of time, and the place of each among those given. Of two of one time, the last stays.
 
-    Parameters
-    ----------
-    records
-        Their spans; or their starts, times and ends [record, 3] in seconds since 1970.
-    calendar
-        That of records that are given as an array.
-
-    Returns
-    -------
-    timeline : Timeline
-    order : numpy.ndarray
-        The place in ``records`` of each record of the timeline.
+    They are spans, or an array [record, (start, time, end)] of seconds since 1970 in the ``calendar``.
     """
     spans = [
         each if isinstance(each, Span) else Span._make((*np.asarray(each), calendar, False))

@@ -1,9 +1,7 @@
-"""Which variables of a file date its records.
+"""Which variables of a file date its records, and what dates their numbers stand for.
 
-Times that are stored as numbers, in units such as "hours since 2000-01-01 12".
-
-The grammar is that of UDUNITS-2 (lib/scanner.l), which CF prescribes. cftime reads only a part of it, and
-drops without a word an hour that has no minutes.
+The grammar of units such as "hours since 2000-01-01 12" is that of UDUNITS-2 (lib/scanner.l), which CF
+prescribes. cftime reads only a part of it, and drops without a word an hour that has no minutes.
 """
 
 import re
@@ -90,22 +88,7 @@ def _from_digits(values: NDArray[np.float64], calendar: str) -> NDArray[np.float
 def decode_dates(
     values: NDArray[np.float64], units: str, calendar_name: str, name: str
 ) -> NDArray[np.float64]:
-    """The dates that a file's numbers stand for.
-
-    Parameters
-    ----------
-    values
-        The numbers; NaN where there is none.
-    units, calendar_name
-        As the file declares them.
-    name
-        What to call the variable in a message.
-
-    Returns
-    -------
-    numpy.ndarray
-        Seconds since 1970, as `calendars` holds dates, to the millisecond.
-    """
+    """The seconds since 1970, to the millisecond, that the numbers of the variable ``name`` stand for."""
     calendar, shift = calendar_named(calendar_name), _SHIFT.fullmatch(units)
     mixed = calendar == REAL and "proleptic" not in calendar_name.lower()
     if "%Y%m%d" in units:
@@ -161,10 +144,8 @@ def _is_forecast_start(variable: Variable) -> bool:
 
 
 def _calendar(time: Variable) -> str:
-    said = (attribute(time, "calendar"), attribute(time, "calendar_type"))
-    return next(
-        filter(None, (*said, attribute(time.group, "config_calendar_type"))), ""
-    )  # the last is MPAS's
+    of_mpas = attribute(time.group, "config_calendar_type")
+    return attribute(time, "calendar") or attribute(time, "calendar_type") or of_mpas
 
 
 def _whole_months(time: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
@@ -230,22 +211,7 @@ def _time_of_year(variables: Sequence[Variable], dimension: str, size: int) -> T
 
 
 def find_time(variables: Sequence[Variable], like: Variable, space: Sequence[str]) -> TimeAxis | None:
-    """When the values of a variable are valid.
-
-    Parameters
-    ----------
-    variables
-        Those of its file.
-    like
-        The variable.
-    space
-        Its dimensions that cannot be time.
-
-    Returns
-    -------
-    TimeAxis or None
-        None if nothing dates it.
-    """
+    """When the values of ``like`` are valid, if anything says. Its dimensions ``space`` cannot be time."""
     variables, beyond = beside(variables, like), set(like.dimensions) - set(space)
     within = [each for each in variables if is_numeric(each) and set(each.dimensions) <= beyond]
     listed = attribute(like, "coordinates").split()

@@ -169,22 +169,10 @@ def fill_values(variable: Variable) -> NDArray[np.float64]:
 
 
 def decoded(variable: Variable, index: Index | None = None) -> NDArray[np.float64]:
-    """The unpacked values, NaN where they are fill.
+    """The unpacked values at an ``index``, in the variable's own units and order; NaN where they are fill.
 
     ``valid_min``, ``valid_max`` and ``valid_range`` are ignored: models often state them for the unpacked
     values, or for another quantity, so that they mask real data.
-
-    Parameters
-    ----------
-    variable
-        A variable of numbers.
-    index
-        The part to read; by default all.
-
-    Returns
-    -------
-    numpy.ndarray
-        In the variable's own units and order of dimensions, without those that an integer picks from.
     """
     return _unpacked(_as_stored(variable, index), variable)
 

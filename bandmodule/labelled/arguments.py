@@ -84,9 +84,8 @@ def _floe_sizes(
         raise InputError("give floe_sizes or floe_diameter, not both")
     shares = unpacked(sizes.area_shares)
     total = shares.clip(0).sum(CLASS, skipna=False)
-    shares = shares.where(
-        (total <= 1.5) | (total >= 1e15), shares / total.clip(1.5)
-    )  # the rest are scaled later
+    # The model scales a sum near one, and takes a huge one as fill.
+    shares = shares.where((total <= 1.5) | (total >= 1e15), shares / total.clip(1.5))
     return {"area_shares": shares.drop_attrs(deep=False)}, {"diameter_edges": sizes.diameter_edges}
 
 

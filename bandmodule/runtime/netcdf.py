@@ -118,23 +118,7 @@ def _opened(path: PathLike) -> netCDF4.Dataset:
 
 
 def open_netcdf(path: PathLike) -> netCDF4.Dataset:
-    """Open a local NetCDF file for reading.
-
-    Parameters
-    ----------
-    path
-        The file.
-
-    Returns
-    -------
-    netCDF4.Dataset
-        To be used in a ``with`` statement.
-
-    Raises
-    ------
-    InputError
-        If the file is absent, is not NetCDF, or is cut short.
-    """
+    """Open a local NetCDF file for reading. One that is absent, cut short or no NetCDF is refused."""
     start = first_bytes(path, 8)
     try:
         dataset = _opened(path)
@@ -192,24 +176,7 @@ def _writable(path: PathLike, mode: str, name: PathLike, format: str) -> tuple[n
 def create_netcdf(
     path: PathLike, mode: str = "w", name: PathLike | None = None, format: str = "NETCDF4"
 ) -> Iterator[netCDF4.Dataset]:
-    """Write a NetCDF file in a ``with`` statement, which closes it.
-
-    Parameters
-    ----------
-    path
-        The file, which is usually the temporary one of `replacing`.
-    mode
-        ``"w"`` for a new file, or ``"a"`` to add to one.
-    name
-        What to call the file in a message; by default ``path``.
-    format
-        Of a new file, as the netCDF4 library names it.
-
-    Raises
-    ------
-    InputError
-        If the library fails to write, here or inside the statement.
-    """
+    """Write or add to a NetCDF file in a ``with`` statement. A failure is reported under its ``name``."""
     name = name or path
     file, in_memory = _writable(path, mode, name, format)
     try:

@@ -77,6 +77,7 @@ def test_real_files(shared_data, name, land, icy_latitude):
     [
         ("land", {"long_name": "sea-land-ice mask (0-sea, 1-land, 2-ice)"}),
         ("mask", {"comment": "sea=0, land=1, sea ice=2"}),
+        ("mask", {"long_name": "sea/land/ice mask (0/1/2)"}),
         ("slmsk", {}),
     ],
 )
@@ -84,6 +85,11 @@ def test_a_mask_of_sea_land_and_ice(row_of, name, described):
     sea, cover = row_of(icec=([0, 0, 0.4, 0.9],), **{name: ([0.0, 1, 2, 2], described)})
     assert_array_equal(sea, [1, 0, 1, 1])
     assert_allclose(cover, [0, NAN, 0.4, 0.9])
+
+
+def test_a_mask_whose_ice_is_one(row_of):
+    mask = [0, 2, 1, 1], {"long_name": "0 = water, 1 = ice, 2 = land"}
+    assert_array_equal(row_of(icec=([0, 0, 0.4, 0.9],), mask=mask)[0], [1, 0, 1, 1])
 
 
 def test_a_masks_lakes_and_ice_shelves_are_land(row_of):

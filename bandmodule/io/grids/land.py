@@ -17,7 +17,7 @@ _SEA_NAMES = (
     *("tmask", "mask_rho", "sea_mask", "seamask", "ocean_mask", "oceanmask", "wet", "wet_mask", "sea"),
     *("kmt", "mapsta", "sftof", "top_level", "mask"),
 )
-_LAND_NAMES = ("land_mask", "landmask", "lsm", "land", "is_land", "sftlf", "slmsk")
+_LAND_NAMES = ("land_mask", "landmask", "lsm", "land", "is_land", "sftlf", "slmsk", "slimsk")
 _EITHER_NAMES = ("land_sea_mask", "landsea_mask", "landseamask", "lsmask")
 # Fields that have a value wherever there is sea, with ice or without.
 _OF_THE_SEA_STANDARD = (
@@ -72,6 +72,9 @@ def described_codes(variable: Variable) -> dict[int, bool]:
     """The codes that text such as "0 = sea, 1 = land, 2 = ice" explains, and whether each is land."""
     names = [name for name in variable.attributes if name not in ("missing_value", "_FillValue")]
     text = "; ".join(f"{name} = {attribute(variable, name)}" for name in names).lower()
+    for words, codes in re.findall(r"([a-z]+(?:[/-][a-z]+)+)[a-z ]*[(=:] *(\d+(?:/\d+)+)", text):
+        listed = zip(re.split("[/-]", words), codes.split("/"), strict=False)  # as in "sea/land (0/1)"
+        text = "; ".join(f"{code} = {word}" for word, code in listed) + "; " + text
     # In "0 land 1 sea" each number has a word on both sides; what comes first shows the order of the pairs.
     orders = [
         list(re.finditer(form, text)) for form in (_CODE + _LINK + _CODE_WORD, _CODE_WORD + _LINK + _CODE)
@@ -90,11 +93,12 @@ def _declared_sense(variable: Variable) -> bool | None:
 
 
 def _further_codes(mask: Variable, values: Floats, field: Floats | None) -> dict[int, bool]:
-    """The codes other than 0 and 1 that a mask holds, and whether each is land, as far as that is known."""
-    codes = {code: is_land for code, is_land in described_codes(mask).items() if code not in (0, 1)}
-    if not codes and field is not None and (values == 2).any() and np.nanmax(values) == 2:
+    """Whether each code is land in a mask that has others than 0 and 1, as far as that is known."""
+    if (codes := described_codes(mask)).keys() - {0, 1}:
+        return codes
+    if field is not None and (values == 2).any() and np.nanmax(values) == 2:
         return {2: False} if (field[values == 2] > 0).mean() > 0.5 else {}  # GFS and UFS mark the ice so
-    return codes
+    return {}
 
 
 def _sense_from_fill(marked: NDArray[np.bool_], field: Floats | None) -> bool | None:
@@ -118,23 +122,9 @@ def is_mask(variable: Variable) -> bool:
 def sea_of(
     mask: Variable, read: Callable[[Variable], Floats], field: Variable | None
 ) -> NDArray[np.bool_] | None:
-    """Which cells one mask marks as sea.
+    """Which cells one mask marks as sea; None if nothing tells. ``read`` gives a variable on the cells.
 
     Its sense comes from its attributes, else from where ``field`` is fill, else from its name.
-
-    Parameters
-    ----------
-    mask
-        A variable on the grid.
-    read
-        Gives a variable's values on the cells.
-    field
-        A variable that may be fill over land, or None.
-
-    Returns
-    -------
-    numpy.ndarray or None
-        None if nothing tells its sense.
     """
     values, name = read(mask), mask.name.lower()
     if (sea := _by_flags(mask, values)) is not None:

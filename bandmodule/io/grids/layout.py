@@ -345,20 +345,7 @@ def _counts(variable: Variable) -> bool:
 
 
 def find_layout(variables: Sequence[Variable], like: Variable | None) -> Layout | None:
-    """Where the cells of a variable are, and which are land.
-
-    Parameters
-    ----------
-    variables
-        Those of the file.
-    like
-        The variable, or None for the grid of the file.
-
-    Returns
-    -------
-    Layout or None
-        None if nothing says where the cells are.
-    """
+    """Where the cells of ``like``, or else of the file, are, and which are land; None if nothing says."""
     variables = beside(variables, like)
     if found := find_mesh(variables):
         grid = _from_mesh(found, find_projection(variables, like))
@@ -407,18 +394,7 @@ def read_layout(path: PathLike) -> Layout:
 
 
 def read_grid(path: PathLike) -> Grid:
-    """The cells of a file: their places, sizes, angles to north and land.
-
-    Parameters
-    ----------
-    path
-        A NetCDF, GRIB or Zarr file with coordinates or a mesh.
-
-    Returns
-    -------
-    Grid
-        Cells in C order over (y, x), however the file stores them. On a mesh they are the faces.
-    """
+    """The cells of a file, in C order over (y, x) however it stores them. On a mesh they are the faces."""
     grid = read_layout(path).grid
     if not has_sizes(grid):
         raise InputError(

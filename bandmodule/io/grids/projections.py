@@ -191,21 +191,10 @@ def _transformer(projection: Projection, unit: float) -> tuple["pyproj.Transform
 
 
 def unproject(projection: Projection, x: Floats, y: Floats, unit: float = 1.0) -> tuple[Floats, Floats]:
-    """Where projected points lie on the Earth.
+    """The longitude and latitude (degrees) of projected points; NaN off the Earth.
 
-    Parameters
-    ----------
-    projection
-        As `find_projection` gives it.
-    x, y
-        In metres; in degrees for a rotated pole or a satellite's scanning angles.
-    unit
-        The length (m) of the unit in which the file stores x and y. CF gives the false origin in it.
-
-    Returns
-    -------
-    longitude, latitude : numpy.ndarray
-        In degrees; NaN for a point off the Earth.
+    x and y are in metres, or in degrees for a rotated pole or a satellite's scanning angles. ``unit`` (m) is
+    that in which the file stores them, in which CF also gives the false origin.
     """
     transformer, own_unit, meridian = _transformer(projection, unit)
     if projection.name == "geostationary" and np.nanmax(np.abs(x)) < 90:

@@ -81,8 +81,7 @@ def settle_meanings(found: Survey, options: IceOptions) -> tuple[IceOptions, lis
     if not {"floe_diameter", "area_shares"} & set(found.sources) and options.floe_diameter is None:
         notes.append(
             f"floe size: none is read, so the largest floes are taken as {DEFAULT_DIAMETER:g} m "
-            "across, or as "
-            "a preset has them"
+            "across, or as a preset has them"
         )
     return options if "thickness" in found.sources else replace(options, thickness_is="floe"), notes
 

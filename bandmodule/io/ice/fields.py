@@ -73,16 +73,8 @@ def combine(
 ) -> IceFields:
     """The ice from the files' values and the user's, but for any histogram of floe sizes.
 
-    Parameters
-    ----------
-    read
-        By quantity, the values [category, cell] that were read, as fractions and metres.
-    sea
-        False for the cells of land, which have no ice that is known.
-    options
-        The user's values. ``thickness_is`` must be settled.
-    category_kind
-        Which of ``THICKNESS_KINDS`` the categories' thicknesses are; None if there are no categories.
+    ``read`` has each quantity as [category, cell], in fractions and metres. ``category_kind`` says which of
+    ``THICKNESS_KINDS`` the categories' thicknesses are, if there are any.
     """
     given = {key: getattr(options, key) for key in TOTALS}
     fields = {**read, **{key: np.full((1, sea.size), one) for key, one in given.items() if one is not None}}

@@ -71,28 +71,12 @@ def with_coded_land(layout: Layout, codes: Floats, variable: Variable) -> Layout
 def settle_fill(layout: Layout, samples: Floats, may_be_land: bool, is_water: bool, source: str) -> Layout:
     """Take lasting fill for land, and warn where it may be something else.
 
-    Parameters
-    ----------
-    layout
-        With any land that the file declares.
-    samples
-        A few records [record, cell] of the concentration, with NaN for fill.
-    may_be_land
-        False for a file whose fill has several meanings.
-    is_water
-        The user's word that fill is open water.
-    source
-        What to call the file in a warning.
-
-    Returns
-    -------
-    Layout
+    ``samples`` are a few records [record, cell] of the concentration. Fill with several meanings may not be
+    land, and the user may say that it ``is_water``.
     """
     grid, text = layout.grid, ""
     if is_water and layout.land == BY_CELL_METHODS and 2 * (samples[0] < ROUNDING).sum() < (~grid.sea).sum():
-        grid = replace(
-            grid, sea=np.ones(grid.size, dtype=bool)
-        )  # too little water for all the fill to be land
+        grid = replace(grid, sea=np.ones(grid.size, dtype=bool))  # with so little water, the fill is not land
         layout = replace(layout, grid=grid, land="")
     filled = np.isnan(samples).all(axis=0) & grid.sea
     share, has_water = filled.sum() / max(grid.sea.sum(), 1), (samples == 0).any()
@@ -100,16 +84,14 @@ def settle_fill(layout: Layout, samples: Floats, may_be_land: bool, is_water: bo
         if filled.any() and not layout.land and grid.sea.all():
             text = (
                 "nothing in it tells land from water, so any land is taken as open water too, unless "
-                "a mask is "
-                "given: in the file of --ice-grid, or with forcing.land_mask"
+                "a mask is given: in the file of --ice-grid, or with forcing.land_mask"
             )
     elif share == 1:
         text = "every value of its concentration is fill"
     elif share > _SUSPECT and not has_water and (share > 0.5 or filled.sum() >= _FEWEST_AT_EDGE):
         text = (
             f"its concentration is fill in {share:.0%} of the {'sea ' * bool(layout.land)}cells, and "
-            "nowhere zero; "
-            f"if fill stands for open water, say so with {option('fill_is_water')}"
+            f"nowhere zero; if fill stands for open water, say so with {option('fill_is_water')}"
         )
     if text:
         warnings.warn(f"{source}: {text}", BandmoduleWarning, stacklevel=3)

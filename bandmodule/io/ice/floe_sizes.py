@@ -131,21 +131,10 @@ def find_histogram(variables: Sequence[Variable], name: str | None) -> Variable 
 
 
 def area_shares(values: Floats, histogram: Variable, leading: Sequence[str], classes: Classes) -> Floats:
-    """The share of the ice's area in each class.
+    """The share of the ice's area in each class, as [cell, class]. A cell's add up to one, or are NaN.
 
-    Parameters
-    ----------
-    values
-        One record of the ``histogram``, from `read_field`.
-    leading
-        The dimensions that the first axis of ``values`` runs over: the classes, and perhaps the categories.
-    classes
-        Those of the histogram.
-
-    Returns
-    -------
-    numpy.ndarray
-        [cell, class]. Each cell's add up to one, or are NaN.
+    The first axis of ``values`` runs over the dimensions ``leading``: the classes, and perhaps the
+    categories.
     """
     values = np.maximum(np.nan_to_num(values), 0).reshape(*(histogram.sizes[name] for name in leading), -1)
     others = tuple(axis for axis, name in enumerate(leading) if name != class_dimension(histogram))

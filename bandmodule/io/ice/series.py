@@ -193,20 +193,9 @@ class IceSeries:
 def read_ice_files(
     files: Sequence[Path], options: IceOptions | None = None, table: Path | None = None
 ) -> IceSeries:
-    """Find the ice in files that share a grid.
+    """Find the ice in files that share a grid. Each may hold some of the times or of the quantities.
 
-    Parameters
-    ----------
-    files
-        NetCDF, GRIB or Zarr. Each may hold some of the times, or some of the quantities.
-    options
-        What the user settles.
-    table
-        The table whose size law turns a mean floe size into the largest; by default the shipped one.
-
-    Returns
-    -------
-    IceSeries
+    The size law of the ``table`` turns a mean floe size into the largest.
     """
     found = survey(files, options or IceOptions())
     options, notes = settle_meanings(found, options or IceOptions())

@@ -107,9 +107,8 @@ def _doubt_percent(most: float, variable: Variable, options: IceOptions, source:
         return
     if 0 < most <= 1 + ROUNDING:
         warnings.warn(
-            f"{source}: {variable.name} {text[0]} but never exceeds 1, so there is next to no ice; if "
-            "it is a "
-            f"fraction, {text[1]}",
+            f"{source}: {variable.name} {text[0]} but never exceeds 1, so there is next to no ice; "
+            f"if it is a fraction, {text[1]}",
             BandmoduleWarning,
             stacklevel=2,
         )

@@ -17,13 +17,15 @@ WIDTH_ATTRIBUTES = {"long_name": "width of the frequency bin", "units": "Hz"}
 
 # WWM gives its axes these units, and wavespectra's reader leaves them on the axes that it converts.
 _WWM_FREQUENCIES, _WWM_DIRECTIONS = "list of wave frequencies", "list of wave directions"
-_ABOUT_DIRECTIONS = "^(standard_name|long_name|units|comment|description)$|convention"
-_CARTESIAN = (
-    r"(?<!not )(cartesian|mathematical|trigonometric)|(anti|counter) ?clockwise from (the )?(east|x|positive)"
-)
+_ABOUT_DIRECTIONS = "^(standard_name|long_name|units|comment|description|note)$|convention|_reference$"
+_SENTENCE = r"(?i)\bdirections? (?:are|is|follows?|convention)\b[^.;]*"  # in the comments of a whole file
+_ANTICLOCKWISE = r"(anti|counter) ?clockwise from (the )?"
+_CARTESIAN = rf"(?<!not )(cartesian|mathematical|trigonometric)|{_ANTICLOCKWISE}(true )?(east|x|positive)"
 _BEARINGS = {
-    "coming_from": r"from direction|direction from(?! (true )?north)|coming from|comes? from",
-    "going_to": r"\bto direction|direction to\b|going to|towards? which|oceanographic convention",
+    "coming_from": r"from direction|direction from(?! (true )?north)|coming from|comes? from|^from$|\(from\)",
+    "going_to": r"\bto direction|direction to\b|(going|travell?ing|propagating|heading) to|towards? which"
+    r"|oceanographic( convention|$)|^to(wards?)?$|\(to(wards?)?\)|direction of (wave )?(propagation|travel)"
+    r"|propagation direction",
 }
 _TILING = 1.25  # at the median, true widths are within this factor of the gaps between bins. Our choice
 
@@ -71,20 +73,11 @@ def stated_convention(
     name: Hashable = None,
     density_units: object = "",
 ) -> str | None:
-    """The convention that directions state, in their own attributes or in their file's.
+    """The convention that directions state, in their own attributes or in those ``of_file``.
 
     SWAN says "cartesian" for the whole file, and then gives its directions the standard name of going-to.
     wavespectra turns WAVEWATCH III's directions to coming-from, and its densities to per degree, but leaves
     the old attributes on the axis, which it renames ``dir``. Those are not believed.
-
-    Parameters
-    ----------
-    described, name
-        The attributes and the name of the directions.
-    of_file
-        The global attributes.
-    density_units
-        The units of the spectra, if the directions are their axis.
     """
     if name == "dir" and "globwave_name" in described and "rad" not in str(density_units).lower():
         return "coming_from"
@@ -94,10 +87,17 @@ def stated_convention(
     said += [
         (key, value) for key, value in (of_file or {}).items() if re.search("dir.*conv", str(key).lower())
     ]
+    comments = " ".join(str((of_file or {}).get(key, "")) for key in ("comment", "description", "note"))
+    said += [("comment", sentence) for sentence in re.findall(_SENTENCE, comments)]
     said.sort(key=lambda pair: (pair[0] != "standard_name", pair[0] != "long_name"))
     texts = [re.sub(r"[\s_-]+", " ", str(value).lower()) for _, value in said]
     if any(re.search(_CARTESIAN, text) for text in texts) or str(described.get("units")) == _WWM_DIRECTIONS:
         return "cartesian"
+    if any(re.search(f"{_ANTICLOCKWISE}(true )?north", text) for text in texts):
+        complaint = (
+            "directions are declared anticlockwise from north, and are read as clockwise; convert them"
+        )
+        warnings.warn(complaint, BandmoduleWarning, stacklevel=2)
     found = (name for text in texts for name, words in _BEARINGS.items() if re.search(words, text))
     return next(found, None)
 

@@ -46,22 +46,10 @@ def _without_cut_bins(density: Floats) -> Floats:
 
 
 def with_directions(stored: Stored, direction: float | None, spread: float, path: Path) -> Stored:
-    """Frequency spectra in m² s, spread over directions by their moments.
+    """Frequency spectra in m² s, spread over directions by their moments, in m² s/degree.
 
-    Parameters
-    ----------
-    stored
-        The spectra.
-    direction, spread
-        In degrees, coming from: what holds wherever there are no moments. Without a direction, a record is
-        missing if most of its variance has none.
-    path
-        The file, for messages.
-
-    Returns
-    -------
-    Stored
-        In m² s/degree.
+    ``direction`` (coming from) and ``spread``, in degrees, hold wherever there are no moments. Without a
+    direction, a record is missing if most of its variance has none.
     """
     notes = []
     if stored.moments is None and direction is None:

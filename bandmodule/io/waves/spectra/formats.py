@@ -85,17 +85,7 @@ def _first_lines(path: Path) -> str:
 def open_source(
     path: Path, name: str | None, variable: str | None, closing: ExitStack
 ) -> tuple[SpectraFile, Format]:
-    """Open a file, and find its format from its content.
-
-    Parameters
-    ----------
-    path
-        The file.
-    name, variable
-        The format and the variable that the user names, if any.
-    closing
-        Will close the file.
-    """
+    """Open a file until ``closing``. Its format is the one of this ``name``, or is found from its content."""
     named = FORMATS[name] if name else None
     container = container_of(path)
     if container is None:

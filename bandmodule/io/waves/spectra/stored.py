@@ -87,17 +87,7 @@ def from_memory(
     moments: NDArray[np.complex128] | None = None,
     **more: Any,
 ) -> Stored:
-    """One instrument's spectra, read whole.
-
-    Parameters
-    ----------
-    density, moments
-        As `Stored.read` and `Stored.moments` give them, with time as the only other dimension, if any.
-    coordinates
-        As xarray takes them.
-    units, convention, more
-        Fields of `Stored`.
-    """
+    """One instrument's spectra, read whole. They have no dimension but time beside their bins."""
     places = xr.Dataset(coords=coordinates)
     for name in {"lon", "lat"} & set(places.coords):
         places = places.assign_coords({name: time_if_moving(places[name].variable)})

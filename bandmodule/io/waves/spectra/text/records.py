@@ -54,21 +54,10 @@ def moment(line: bytes, year: int, month: int, day: int, hour: int, minute: int,
 def index(
     file: BufferedIOBase, marks: tuple[bytes, ...], heading: Callable[[bytes], float | None]
 ) -> tuple[NDArray[np.int64], Floats]:
-    """Find the records in the rest of a file.
+    """The [record, (start, end)] of the records in the rest of a file, and the headings over their groups.
 
-    Parameters
-    ----------
-    file
-        The file, after its header.
-    marks
-        A record's first line begins with one of these.
-    heading
-        The date or number of a line that stands over a group of records; None for any other line.
-
-    Returns
-    -------
-    spans, headings
-        The start and the end of each record, as [record, 2], and the value of each heading.
+    A record's first line begins with one of the ``marks``. ``heading`` gives the date or number of a line
+    that stands over a group, and None for any other line.
     """
     starts, ends, headings = array("q"), array("q"), array("d")
     at = file.tell()
