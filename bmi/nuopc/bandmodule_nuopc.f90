@@ -31,7 +31,7 @@ module bandmodule_nuopc
     "grid_nx", "grid_ny", "wav_nx", "wav_ny", "incoming_height", "incoming_period", "incoming_direction", &
     "wav_coupling_to_cice", "start_type", "read_restart", "restart_optional", "restart_option", "restart_n", &
     "restart_ymd", "restart_dir", "write_restart_at_endofrun", "case_name", "inst_suffix", &
-    "atm_cpl_dt", "lnd_cpl_dt", "ice_cpl_dt", "ocn_cpl_dt", "glc_cpl_dt", "rof_cpl_dt", "wav_cpl_dt"]
+    "atm_cpl_dt", "lnd_cpl_dt", "ice_cpl_dt", "ocn_cpl_dt", "glc_cpl_dt", "rof_cpl_dt", "wav_cpl_dt", "esp_cpl_dt"]
 
   type(c_ptr), save :: waves = c_null_ptr
   type(cell_list), save, target :: cells
