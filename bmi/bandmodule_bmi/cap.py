@@ -10,6 +10,7 @@ import numpy as np
 from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import WIND
 from bandmodule.io.calendars import REAL, calendar_seconds, date_text, to_date
+from bandmodule.io.output.restart import restart_date
 from bandmodule.physics.ice import ICE_EDGE
 from bandmodule.runtime.partition import ranks_of_host
 from bandmodule_bmi.cap_driver import Attributes, Restarts
@@ -44,6 +45,10 @@ def _seconds(date: Array, calendar: str) -> float:
     return float((calendar_seconds(year, month, day, calendar) or 0) + second)
 
 
+def _date(seconds: float, calendar: str) -> str:
+    return date_text(to_date(seconds, calendar), calendar)
+
+
 class Cap:
     """Initializes a ``component`` for a driver.
 
@@ -67,16 +72,18 @@ class Cap:
             arguments = {name: given[name] for name in ("step", "start_time", "cells")}
             if str(in_file.get("spectrum.incoming")).lower() == "forcing":
                 first = _seconds(given["first"], calendar)
-                dates = {
-                    "forcing.start": date_text(to_date(first, calendar), calendar),
-                    "forcing.calendar": calendar,
-                }
+                dates = {"forcing.start": _date(first, calendar), "forcing.calendar": calendar}
                 keys |= {name: value for name, value in dates.items() if name not in in_file}
                 arguments["start_time"] = np.asarray(self._time - first)
+        if "restart.read" in keys:  # its name shows that it is of this date, whatever its own clock read
+            keys["time.start"] = arguments.pop("start_time")
         self._place(given, in_file, keys, arguments)
         component.configure(keys)
         self.sea, self._model = arguments["sea"], IceModel(component, arguments, comm, file)
-        config = component._running.config
+        running, config = component._running, component._running.config
+        clock = running._forcing and running._forcing.forcing.clock
+        if "restart.read" in keys and not (clock and restart_date(keys["restart.read"])):
+            running.time = config.start
         self.shape = (*config.grid.shape[::-1], 1)[:2]
         self._has_ice = bool(config.restart_from) or not attributes.text("start_type")
         self._diameter = np.zeros(self.sea.size)
@@ -84,6 +91,8 @@ class Cap:
             self._model.get("sea_ice_floe~broken__mean_of_diameter", self._diameter)
         with self._ranks.gather_warnings():
             self._check_fields()
+            if clock and clock.text(running.time) != (now := _date(self._time, calendar)):
+                _warn(f"the driver's date is {now}, and the forcing is read from {clock.text(running.time)}")
 
     def _restart_keys(self, in_file: Mapping[str, Any]) -> dict[str, Any]:
         if not self._restarts.continues:

@@ -1,6 +1,7 @@
 """A run in progress: the stepping core, the host's buffers and the clock."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from bandmodule.cells.buffers import fields_of
 from bandmodule.cells.model import Model
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import Field, Flag
 from bandmodule.io.output.restart import (
     Setup,
@@ -174,14 +175,24 @@ class Simulation:
         if ranks.rank == 0:
             doubt_percent(most)
 
+    def _warn_if_no_waves(self, forcing: "ForcingOnGrid") -> None:
+        """A run says so at its end, which a host never shows us."""
+        cells, ranks = np.flatnonzero(self.model.fields["significant_height"] > 0), self.model.partition.ranks
+        if not ranks.any(forcing.known(cells).any()) and ranks.rank == 0:
+            text = "no cell gets waves from [forcing] at first; check that it covers the host's open water"
+            warnings.warn(text, BandmoduleWarning, stacklevel=2)
+
     def _step(self, seconds: float, then: float, ending: _Interval | None = None) -> None:
         if self._percent_unconfirmed:
             self._confirm_percent()
         self._convert("in")
+        is_first = self._forcing and not self._forcing.has_started
         if self._forcing:
             self._forcing.apply(self.model, then)
         self.model.step(seconds)
         if self._forcing:
+            if is_first and not self._forcing.forcing.gives_ice:
+                self._warn_if_no_waves(self._forcing)
             self._forcing.warn_if_left_calm(self.model, then - self.config.start)
         if ending:
             ending.finish(seconds)

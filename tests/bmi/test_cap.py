@@ -28,10 +28,10 @@ def run_folder(tmp_path, monkeypatch):
     write_era5(tmp_path, "2004-02-28")
 
 
-def cap(toml=FORCING, now=(2004, 2, 28, 0), land=LAND, **attributes):
+def cap(toml=FORCING, now=(2004, 2, 28, 0), first=(2004, 2, 28, 0), land=LAND, **attributes):
     bins = f"spectrum.directions = {[*range(0, 360, 45)]}\nspectrum.frequencies = [0.1, 0.125, 0.5]\n"
     Path("bandmodule.toml").write_text(bins + toml)
-    arrays = {"step": 1800.0, "start_time": 2e11 + now[3], "first": (2004, 2, 28, 0), "now": now}
+    arrays = {"step": 1800.0, "start_time": 2e11 + now[3], "first": first, "now": now}
     arrays |= {"cells": np.arange(1, 33), "sea": ~land.ravel(), "x": LONGITUDE.ravel(), "y": LATITUDE.ravel()}
     arrays |= {"is_flat": False, "radians": False}
     texts = Attributes({name: str(value) for name, value in (STOCK | attributes).items()})
@@ -67,6 +67,14 @@ def test_a_continued_run_equals_an_unbroken_one(changes):
     continued = cap(now=(2004, 2, 28, 1800), **stock | changes)
     np.testing.assert_array_equal(exported(continued), first)
     np.testing.assert_array_equal(height_after_a_step(continued), second)
+
+
+@pytest.mark.parametrize("start", ["", "forcing.start = 2004-02-28"])
+def test_a_cycle_whose_clock_starts_anew_continues_the_forcing(start):
+    unbroken, date = cap(FORCING + start, restart_option="nsteps", restart_n=1), (2004, 2, 28, 1800)
+    height_after_a_step(unbroken, Si_ifrac=0 * AREA)  # as the first step of UFS
+    continued = cap(FORCING + start, date, date, start_type="continue")
+    np.testing.assert_array_equal(height_after_a_step(continued), height_after_a_step(unbroken))
 
 
 def test_a_restart_is_written_at_the_end_if_the_driver_says_so():
@@ -129,6 +137,7 @@ def test_a_run_that_cannot_be_right_is_refused_at_its_start(attributes, message)
     [
         ({"start_type": "continue", "restart_optional": "true"}, "start from calm water"),
         ({"land": np.zeros(32, bool)}, "shows no land"),
+        ({"toml": FORCING + "forcing.start = 2004-02-29"}, "the forcing is read from 2004-02-29"),
         ({"incoming_height": 3}, "incoming_height is ignored"),
     ],
 )

@@ -59,6 +59,13 @@ def test_a_restart_continues_exactly_even_on_a_clock_that_starts_anew(tmp_path):
             np.testing.assert_array_equal(bmi.get_value_ptr(name), unbroken.get_value_ptr(name), name)
 
 
+def test_waves_that_cannot_enter_get_a_warning(tmp_path):
+    bmi = host(tmp_path)
+    bmi.set_value("sea_ice__area_fraction", 0.9)
+    with pytest.warns(BandmoduleWarning, match="no cell gets waves"):
+        bmi.update()
+
+
 def test_a_step_beyond_the_files_is_refused(tmp_path):
     with pytest.raises(InputError, match="covers 2004-02-28T00:00:00 to 2004-03-01T00:00:00, with no record"):
         host(tmp_path, 3 * 86400).update()
