@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only",
         metavar="SUBJECT",
-        help="nodes, extension, depth, classes or categories (default: each in turn)",
+        help="nodes, extension, depth, classes, categories, dense or narrow (default: each in turn)",
     )
     parser.add_argument(
         "--tolerance",

@@ -65,6 +65,13 @@ def _equal_floes(table: Table) -> str:
     return f"depths of {depths[0]:g}-{depths[-1]:g} m, diameters of {diameters[0]:.3g}-{diameters[-1]:g} m"
 
 
+def _samples(table: Table) -> str:
+    if not table.calibrated:
+        return "none, so dense floe classes and narrow bands are not corrected"
+    widths = table.variable("sample_width")
+    return f"{np.count_nonzero(widths > 0)} solved, of {widths.size} drawn"
+
+
 def execute(arguments: argparse.Namespace) -> None:
     table = open_table(arguments.table)
     if arguments.config:
@@ -77,6 +84,7 @@ def execute(arguments: argparse.Namespace) -> None:
         "material": _settings(table.material),
         "sizes": _settings(config.sizes),
         "equal floes": _equal_floes(table),
+        "samples": _samples(table),
         "angle bins": f"{table.angle_bins}, of {180 / table.angle_bins:g} degrees",
         "seed": str(table.seed),
     }

@@ -27,7 +27,9 @@ from bandmodule.scattering.types import Index, Real
 _INCREMENTS = np.sqrt([2.0, 3.0])
 _MAX_WIDENINGS = 12  # of a supercell whose floes jam, by 30% each time
 OPAQUE = 0.01  # a band that transmits a smaller share counts as opaque
-_LENIENCE = 3  # the relative error allowed in a wide band's transmitted share, over that in the reflected one
+_LENIENCE = (
+    3  # the relative error allowed in a direct solve's transmitted share, over that in the reflected one
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Supercell:
     spread: float = 0.0  # m; the realisations' widths differ from ``width`` by up to this
     single_scattering: bool = False
     wide: bool = False  # packed and solved in a time that is linear in the width
+    cut_from: float = 0.0  # m; a narrower band is cut out of a packing of this width
 
     def area(self, population: Population) -> float:
         """The area of the widest realisation.
@@ -126,7 +129,7 @@ def average_bands(
         Bounds on the number of bands.
     tolerance : float
         The `Ensemble.relative_error` at which to stop; in single scattering, that of the diffuse part.
-        A wide band's transmitted share must also be known to three times this.
+        The transmitted share of a band that is cut or wide must also be known to three times this.
 
     Returns
     -------
@@ -142,7 +145,7 @@ def average_bands(
         if cell.wide:
             x, y, kinds = pack_classes(population.radii, population.densities, widths[-1], length, rng)
         else:
-            x, y, kinds = place_floes(population, widths[-1], length, rounding, rng)
+            x, y, kinds = place_floes(population, widths[-1], length, rounding, rng, cell.cut_from)
         # Mirror images supply u above a half. At zero a channel would graze the band.
         u = max((shifts[0] + van_der_corput(number)) % 1 / 2, 1e-4)
         wave = population.wavenumber, length, (u - cell.channels / 2) % 1
@@ -157,7 +160,9 @@ def average_bands(
         shares.append(sea_shares(monitored))
         if number + 1 >= fewest:
             mean, error = mean_and_error(fluxes, shares)
-            smaller = min(mean[0], _LENIENCE * max(1 - mean[0], OPAQUE)) if cell.wide else mean[0]
+            smaller = (
+                min(mean[0], _LENIENCE * max(1 - mean[0], OPAQUE)) if cell.wide or cell.cut_from else mean[0]
+            )
             if error[0] < tolerance * smaller:
                 break
     return Ensemble(tuple(fluxes), np.array(widths))
@@ -173,7 +178,12 @@ def _solve(population: Population, x: Real, y: Real, kinds: Index, lattice: Latt
 
 
 def place_floes(
-    population: Population, width: float, length: float, rounding: float, rng: np.random.Generator
+    population: Population,
+    width: float,
+    length: float,
+    rounding: float,
+    rng: np.random.Generator,
+    cut_from: float = 0.0,
 ) -> tuple[Real, Real, Index]:
     """Place the floes of one supercell at random. A cell too narrow to pack is cut from a wider one.
 
@@ -185,13 +195,15 @@ def place_floes(
     rounding : float
         The ``phase`` of `round_counts`.
     rng : numpy.random.Generator
+    cut_from : float
+        The least width that is packed, m.
 
     Returns
     -------
     x, y, kinds : numpy.ndarray
         Each floe's centre (m) and class.
     """
-    packed = max(width, 2.5 * population.radii[-1])
+    packed = max(width, cut_from, 2.5 * population.radii[-1])
     for _ in range(_MAX_WIDENINGS):
         counts = round_counts(population.densities * packed * length, rounding)
         kinds = np.repeat(np.arange(len(counts)), counts)

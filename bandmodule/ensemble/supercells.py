@@ -46,9 +46,10 @@ def full_supercell(population: Population, width: float) -> Supercell:
 
 
 def direct_supercell(population: Population, width: float, max_unknowns: int) -> Supercell | None:
-    """A full cell, narrowed until its solve fits.
+    """A full cell, narrowed until its solve fits, or lengthened if it is cheap or nearly opaque.
 
-    Rather than narrow it by more than half, single scattering is used where that is accurate.
+    Rather than narrow it by more than half, single scattering is used where that is accurate. A narrow band
+    is cut out of wider ice, as in `packed_band`: floes that were packed into it would line up in rows.
 
     Parameters
     ----------
@@ -61,15 +62,21 @@ def direct_supercell(population: Population, width: float, max_unknowns: int) ->
     Returns
     -------
     Supercell or None
-        None if the cell would be under two diameters wide.
+        None if it would have to be narrowed to under one diameter.
     """
-    cell = full_supercell(population, width)
+    diameter = 2 * population.radii[-1]
+    cell = replace(full_supercell(population, width), cut_from=4 * diameter)
     size_ratio = max_unknowns / (cell.area(population) * population.unknowns)
     if size_ratio < 0.5 and _born_error(population, width) <= _VERY_WEAK:
         cell = replace(cell, single_scattering=True)
-        size_ratio = max_unknowns / (cell.area(population) * population.densities.sum())
-    width *= min(size_ratio, 1.0)
-    return replace(cell, width=width) if width >= 4 * population.radii[-1] else None
+        size_ratio = min(max_unknowns / (cell.area(population) * population.densities.sum()), 1)
+    if size_ratio <= 1:
+        return replace(cell, width=width * size_ratio) if size_ratio >= min(diameter / width, 1) else None
+    cheap = cell.channels * size_ratio * _MIN_UNKNOWNS / max_unknowns
+    # Packed floes scatter up to a few times as much as independent ones.
+    opaque = _CONDUCTANCE * (1 + width * population.transport_rate())
+    channels = min(max(cheap, opaque), cell.channels * size_ratio, _MAX_CHANNELS / 4)
+    return replace(cell, channels=max(cell.channels, int(channels)))
 
 
 def wide_supercell(

@@ -1,15 +1,21 @@
 """The errors of a table's bands against direct solves, and the report that ``table check`` prints."""
 
+import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import scattered_points
 from bandmodule.cells.model import Model
 from bandmodule.ensemble.endless_average import OPAQUE, sea_densities
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
+from bandmodule.labelled.arguments import CATEGORY
+from bandmodule.labelled.ice import FloeSizes
+from bandmodule.labelled.kernels import kernels
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import IceForm
 from bandmodule.table.builder.check import (
@@ -26,6 +32,7 @@ _FIGURES = {
     "transmitted share": ".1%",  # only with --width
 }
 _STRONG, _WEAK = 0.01, 0.001  # of the flux, reflected
+_LEAST_CONDUCTANCE = 0.5  # channels times the transmitted share; under it a supercell traps waves by itself
 
 
 def _host_ice(conditions: Conditions) -> tuple[IceForm, dict[str, ArrayLike]]:
@@ -63,6 +70,19 @@ def band_shares(table: Table, conditions: Conditions, width: float) -> NDArray[n
     return np.append(reflected.sum(axis=1) / flux, transmitted[1] @ np.sin(angles) / flux[1])
 
 
+def band_kernels(table: Table, conditions: Conditions, width: float) -> xr.Dataset:
+    """What `kernels` gives for the same band."""
+    fields = _host_ice(conditions)[1]
+    ice: dict[str, Any] = {
+        name: xr.DataArray(np.array(values), dims=CATEGORY) if np.ndim(values) else values
+        for name, values in fields.items()
+        if name != "area_shares"
+    }
+    ice["floe_sizes"] = conditions.classes and FloeSizes(*conditions.classes)
+    with warnings.catch_warnings(action="ignore", category=BandmoduleWarning):
+        return kernels(conditions.period, **ice, width=width, table=table, surge=conditions.surge)
+
+
 def _transmission(directs: list[DirectSolve], predicted: NDArray[np.float64]) -> NDArray[np.float64]:
     """[(direct, table, error, noise), point]; the last two are NaN where the share cannot be judged."""
     direct, noise, channels = np.transpose(
@@ -75,7 +95,7 @@ def _transmission(directs: list[DirectSolve], predicted: NDArray[np.float64]) ->
 
 
 def _print_points(
-    directs: list[DirectSolve], predicted: NDArray[np.float64], depth: float, wide: bool
+    directs: list[DirectSolve], predicted: NDArray[np.float64], depth: float, wide: bool, flagged: list[bool]
 ) -> None:
     also = ", then the transmitted share" * wide
     print(f"The reflected share of a cos^2 sea{also}, solved directly and from the table (s and m):")
@@ -102,7 +122,9 @@ def _print_points(
         line += compared(direct.shares[0], predicted[index, 0], error[index, 0], noise[index, 0])
         if wide:
             line += compared(*transmitted[:, index]) + f" {direct.channels:9} {direct.realisations:6}"
-        print(line + " *" * direct.single_scattering)
+        print(line + " *" * direct.single_scattering + " !" * flagged[index])
+    if any(flagged):
+        print("! flagged")
     if any(direct.single_scattering for direct in directs):
         print("* solved by single scattering")
     if wide and np.isnan(transmitted[2]).any():
@@ -121,6 +143,27 @@ def _print_summary(title: str, error: NDArray[np.float64], noise: NDArray[np.flo
             values = np.median(size), size.max(), np.median(beyond), beyond.max(), np.median(spread)
             label = name if size.size == len(error) else f"{name}, at {size.size} of them"
             print(f"  {label:<40}" + "".join(f"{value:>9{style}}" for value in values))
+
+
+def _print_smaller_shares(directs: list[DirectSolve], bands: list[xr.Dataset]) -> None:
+    direct, noise, channels = np.transpose(
+        [(one.shares[0], one.standard_errors[0], one.channels) for one in directs]
+    )
+    found, bar, flags = np.transpose([(one.reflected, one.reflected_error, one.flags) for one in bands])
+    smaller, error = np.minimum(direct, 1 - direct), abs(found - direct)
+    judged = (smaller > OPAQUE) & (channels * (1 - direct) >= _LEAST_CONDUCTANCE)
+    print(f"\nThe smaller of the two shares, where it is over {OPAQUE:.0%}")
+    print(f"{'':21}{'error':>20}{'beyond twice noise':>20}{'within two':>14}")
+    print(f"{'':15}{'points':>8}" + f"{'median':>9}{'worst':>9}" * 2 + f"{'error bars':>16}")
+    groups = {"all": judged, "without a flag": judged & (flags == 0), "with a flag": judged & (flags != 0)}
+    for name in dict.fromkeys(one.subject for one in directs):
+        groups[name] = judged & [one.subject == name for one in directs]
+    for name, chosen in groups.items():
+        if chosen.any():
+            sizes = (each[chosen] / smaller[chosen] for each in (error, np.maximum(error - 2 * noise, 0)))
+            figures = "".join(f"{np.median(size):9.1%}{size.max():9.1%}" for size in sizes)
+            within = np.mean((error < 2 * np.hypot(bar, noise))[chosen])
+            print(f"  {name:<16}{chosen.sum():5}{figures}{within:16.0%}")
 
 
 def _parts(directs: list[DirectSolve], widths: list[float]) -> dict[str, list[bool]]:
@@ -150,7 +193,8 @@ def report(table: Table, solved: list[DirectSolve | None], max_unknowns: int, wi
             f"no point can be solved: all need over {max_unknowns} unknowns{narrow}; raise --max-unknowns"
         )
     predicted = np.array([band_shares(table, direct.conditions, direct.width) for direct in directs])
-    _print_points(directs, predicted, table.depth, bool(widths))
+    bands = [band_kernels(table, direct.conditions, direct.width) for direct in directs]
+    _print_points(directs, predicted, table.depth, bool(widths), [bool(one.flags) for one in bands])
     if len(directs) < len(solved):
         print(
             f"Left out, as they need more than {max_unknowns} unknowns{narrow}: {len(solved) - len(directs)}"
@@ -163,3 +207,4 @@ def report(table: Table, solved: list[DirectSolve | None], max_unknowns: int, wi
     for title, chosen in _parts(directs, widths).items():
         if 0 < sum(chosen) < len(directs):
             _print_summary(f"{title}: {sum(chosen)}", error[chosen], noise[chosen])
+    _print_smaller_shares(directs, bands)

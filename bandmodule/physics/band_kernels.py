@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bandmodule.physics.interpolation import interpolate
 from bandmodule.physics.localisation import localisation_factor, onset_of
 from bandmodule.physics.rates import Rates, log_scattering_rate, mean_cosine
 from bandmodule.physics.scattering_rates import TableScattering
@@ -51,7 +52,9 @@ class BandKernels(NamedTuple):
     period_nodes: NDArray[np.int64]  # [group, (below, above), lane], as steps in the node's number
     period_fraction: Array  # [group, lane]
     onset: float  # of localisation, in scattering lengths
+    log_node_widths: Array  # see ``TableScattering``
 
+    log_node_width: Array  # [1, lane]; of the cell
     corners: NDArray[np.int64]  # the nodes on the way from the box's lowest corner to its highest
     fractions: Array  # of those steps, descending, between a one and a zero
     rows: NDArray[np.int64]
@@ -81,6 +84,8 @@ def make_band_kernels(scattering: TableScattering, dissipates: bool) -> BandKern
         period_nodes=in_lanes(scattering.period_nodes * scattering.nodes_per_period),
         period_fraction=in_lanes(scattering.period_fraction),
         onset=onset_of(scattering.table),
+        log_node_widths=scattering.log_node_widths,
+        log_node_width=zero_lanes(1),
         corners=np.zeros(4, dtype=np.int64),
         fractions=np.array([1.0, 0.0, 0.0, 0.0, 0.0]),
         rows=np.zeros(_TERMS, dtype=np.int64),
@@ -160,7 +165,14 @@ def _four_entries(values: NDArray[np.float32], quad: int) -> Any:
 
 @inlined
 def blend(
-    kernels: BandKernels, group: int, found: Array, log_width: float, phase: Any, loss_width: Any
+    kernels: BandKernels,
+    rates: Rates,
+    index: int,
+    group: int,
+    found: Array,
+    log_width: float,
+    phase: Any,
+    loss_width: Any,
 ) -> None:
     """Fill ``blocks``, and with dissipation ``survival``, from what ``look_up`` has ``found``.
 
@@ -170,10 +182,13 @@ def blend(
     log_optical_width = log_scattering_rate(found) + log_width
     logarithms, opticals = unpack(log_optical_width), unpack(exponential(log_optical_width))
     phases, losses, cosines = unpack(phase), unpack(loss_width), unpack(mean_cosine(found))
+    if max(opticals) > kernels.onset:
+        interpolate(kernels.log_node_widths, rates.coordinates, index, group, kernels.log_node_width)
     for lane in range(WIDTH):
         log_optical, optical, loss = logarithms[lane], opticals[lane], losses[lane]
         if optical > kernels.onset:
-            factor = _localisation_factor(optical, phases[lane] / optical, loss / optical, kernels.onset)
+            onset = max(kernels.onset, optical * np.exp(kernels.log_node_width[0, lane] - log_width))
+            factor = _localisation_factor(optical, phases[lane] / optical, loss / optical, onset)
             log_optical, optical = log_optical + np.log(factor), optical * factor
         if loss * (loss + 2 * optical) > LOSSES[-1] ** 2:  # by diffusion, nothing comes back from deeper in
             excess = np.sqrt(loss * (loss + 2 * optical)) / LOSSES[-1]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bandmodule.runtime.compiling import Array, inlined
+from bandmodule.runtime.compiling import Array, compiled, inlined
 from bandmodule.runtime.lanes import get, put
 
 
@@ -90,3 +90,11 @@ def interpolate(values: Array, coordinates: TableCoordinates, index: int, group:
                 near = get(out, row) + wa * get(values, start + row) + wb * get(values, start + along + row)
                 far = start + across + row
                 put(out, row, near + wc * get(values, far) + wd * get(values, far + along))
+
+
+@compiled
+def interpolate_cells(values: Array, coordinates: TableCoordinates, out: Array) -> None:
+    """As ``interpolate``, into out[cell, group, row, lane]."""
+    for index in range(out.shape[0]):
+        for group in range(out.shape[1]):
+            interpolate(values, coordinates, index, group, out[index, group])

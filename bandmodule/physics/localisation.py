@@ -5,10 +5,11 @@ return more often than in a random walk. In two dimensions that lowers the diffu
 share 2/(π k l) ln(W/l), with k the wavenumber and l the scattering length (Gorkov, Larkin and Khmelnitskii
 1979). We multiply the optical width W/l by
 
-    F = (L / (ONSET l))^(2/(π k l)),    kept between 1 and 3,
+    F = (L / L₀)^(2/(π k l)),    kept between 1 and 3,
 
-which is the same to first order. L is the width, or less where dissipation ends the loops
-sooner: 1/L² = 1/W² + 2α/l.
+which is the same to first order. L is the width, or less where dissipation ends the loops sooner:
+1/L² = 1/W² + 2α/l. The medium was fitted to ensembles, and so already holds the loops that fit into their
+bands. L₀ is therefore the width of those bands, and at least ONSET times l.
 """
 
 import math
@@ -20,9 +21,7 @@ from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.lanes import TINY
 from bandmodule.table.table import Table
 
-# In scattering lengths. A table's ensembles already hold the interference in bands up to about this wide.
-# It is fitted to direct solves; see docs/theory/wide-bands.md.
-ONSET = 12.0
+ONSET = 12.0  # in scattering lengths; fitted to direct solves, see docs/theory/wide-bands.md
 _GREATEST = 3.0  # of F; no direct solve tests more, since such a band transmits under 0.5%
 
 
@@ -31,8 +30,8 @@ def onset_of(table: Table) -> float:
     return ONSET if table.format_version > 1 else math.inf
 
 
-def localisation_factor(optical: Any, k_length: Any, loss_length: Any, onset: float) -> Any:
-    """F, for numbers or arrays. ``k_length`` is k l and ``loss_length`` is α l.
+def localisation_factor(optical: Any, k_length: Any, loss_length: Any, onset: Any) -> Any:
+    """F, for numbers or arrays. ``k_length`` is k l, ``loss_length`` is α l and ``onset`` is L₀/l.
 
     The theory fails where k l is under one, so F grows no further there.
     """
@@ -41,7 +40,9 @@ def localisation_factor(optical: Any, k_length: Any, loss_length: Any, onset: fl
     return np.minimum(np.maximum(loops / onset, 1.0) ** power, _GREATEST)
 
 
-def factors_along_line(rate: Array, loss: Array, wavenumber: Array, widths: Array, onset: float) -> Array:
+def factors_along_line(
+    rate: Array, loss: Array, wavenumber: Array, widths: Array, onset: Array | float
+) -> Array:
     """The factor on the scattering ``rate`` of each cell of a line. Rates are in 1/m and widths in m.
 
     Loops cannot be larger than their distance from the nearer end of the line. So the factor is one near the

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bandmodule.physics.calibration import NARROW
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.dissipation import Dissipation, Waves
 from bandmodule.physics.floe_sizes import usual_diameter
 from bandmodule.physics.ice import Ice, IceForm, acting_cover
-from bandmodule.physics.mixed_ice import MixedScattering, needs_mixing
+from bandmodule.physics.mixed_ice import MixedIce, MixedScattering, needs_mixing
 from bandmodule.physics.rates import LOG_RATE, MEAN_COSINE, Rates
 from bandmodule.physics.scattering_angles import harmonic_decay
 from bandmodule.physics.scattering_rates import TableScattering, crowded_cover
@@ -46,10 +48,9 @@ class Medium:
         self.frequencies, self.frequency_widths = frequencies, widths
         self.periods = 1 / np.maximum(frequencies, 1 / _LONGEST_PERIOD)
         self.scattering = TableScattering(table, self.periods)
-        self._mixed = None
-        if physics.scattering and (purpose := needs_mixing(form)):
-            table.require_equal_floes(purpose)
-            self._mixed = MixedScattering(table, self.periods, form)
+        self._mixes = physics.scattering and needs_mixing(form)
+        if self._mixes:
+            table.require_equal_floes(self._mixes)
             if form.diameter_edges:  # the whole rate then comes from the equal floes
                 self.scattering.logarithms[:, :, LOG_RATE:MEAN_COSINE] = self.scattering.detail.values[:] = 0
         self.dispersion = Dispersion(in_lanes(self.periods), table.depth)
@@ -58,6 +59,30 @@ class Medium:
         # the last group. The waves' momentum is their energy over the phase speed.
         weights = table.material.water_density * GRAVITY * widths
         self.energy_weights = np.pad(weights, (0, -widths.size % WIDTH)).reshape(-1, WIDTH)
+
+    @cached_property
+    def mixed(self) -> MixedScattering:
+        """The rules for ice that the nodes do not hold."""
+        return MixedScattering(self.scattering, self.periods, self.form)
+
+    def as_it_scatters(self, ice: Ice, width: Array | None) -> MixedIce:
+        """Ice in bands of this ``width`` (m), or wide ice for None, with the floe sizes that scatter."""
+        if self.physics.size_from_cover:
+            usual = usual_diameter(self.table, ice.concentration)
+            ice = replace(ice, floe_diameter=np.minimum(ice.floe_diameter, usual))
+        crowded = crowded_cover(ice, width)
+        return MixedIce(ice, crowded, np.full(crowded.size, np.inf) if width is None else width)
+
+    def _log_factors(self, cells: MixedIce, wavenumber: Array) -> Array:
+        count, groups = cells.crowded.size, len(self.energy_weights)
+        if self._mixes and count:
+            return self.mixed.log_factors(cells, wavenumber, self._threads)
+        narrow = np.flatnonzero(cells.width < NARROW * cells.ice.floe_diameter)
+        if not (narrow.size and self.physics.scattering and self.table.calibrated):
+            return zero_lanes(1, groups, 2)
+        logs = zero_lanes(count, groups, 2)
+        logs[narrow] = self.mixed.log_factors(cells.take(narrow), wavenumber, self._threads)
+        return logs
 
     def angle_shapes(self, directions: int) -> Array:
         """For ``scattering_shape``: the rates of scattering through 0..n/2 bins, per scattering length."""
@@ -145,25 +170,15 @@ class Medium:
     ) -> Rates:
         speeds, share = self.dispersion.at(ice.depth), self._loss_share(ice)
         full_loss = self.dissipation.full_loss(ice, speeds, share, waves)
-        if self.physics.size_from_cover:
-            ice = replace(
-                ice,
-                floe_diameter=np.minimum(ice.floe_diameter, usual_diameter(self.table, ice.concentration)),
-            )
-        crowded = crowded_cover(ice, width)
-        coordinates, log_factors = (
-            self.scattering.locate(ice, crowded),
-            zero_lanes(1, len(self.energy_weights), 2),
-        )
-        if self._mixed and crowded.size:
-            log_factors = self._mixed.log_factors(ice, crowded, self._threads)
+        cells = self.as_it_scatters(ice, width)
+        coordinates = self.scattering.locate(cells.ice, cells.crowded)
         if not self.physics.scattering:
             coordinates.log_cover[:] = np.log(TINY)
         return Rates(
             coordinates=coordinates,
             logarithms=self.scattering.logarithms,
             detail=self.scattering.detail.values,
-            log_factors=log_factors,
+            log_factors=self._log_factors(cells, speeds.wavenumber),
             has_grazing_limit=self.table.format_version > 1,
             full_loss=full_loss,
             loss_share=share,

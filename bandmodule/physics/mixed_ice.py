@@ -12,25 +12,42 @@ Packing can cancel only what neighbouring floes scatter alike. For categories wi
 s, that part is (Σ w √s)². The rest of Σ w s is never reduced, as in the diffuse scattering of a random alloy.
 
 An edge's odds go as the square of the floes' contrast. How the scattering is shared over angle stays that of
-the size law with the same mean diameter and thickness. These rules are our own; the manual has their errors.
+the size law with the same mean diameter and thickness. These rules are our own, and ``calibration.py``
+corrects them.
 """
 
-import numpy as np
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from bandmodule.physics.calibration import NARROW, Setting, Single, correct, correction_of, describe
 from bandmodule.physics.fine_detail import node_places
 from bandmodule.physics.ice import Ice, IceForm
 from bandmodule.physics.interpolation import bracket, place_on
-from bandmodule.physics.mixed_rates import MixedCells, MixingTables, mix
-from bandmodule.physics.scattering_rates import POWERS_OF_PERIOD, end_slope, fading
+from bandmodule.physics.mixed_rates import CROWDING, ROWS, MixedCells, MixingTables, mix
+from bandmodule.physics.scattering_rates import POWERS_OF_PERIOD, TableScattering, end_slope, fading
 from bandmodule.runtime.compiling import WIDTH, Array
-from bandmodule.runtime.lanes import TINY, in_lanes, zero_lanes
-from bandmodule.runtime.threads import in_threads, pieces
+from bandmodule.runtime.lanes import TINY, empty_lanes, in_lanes
+from bandmodule.runtime.threads import in_threads
 from bandmodule.table.slab import transport_rate
 from bandmodule.table.table import Table
 from bandmodule.waves import wavenumber
 
 _SAMPLES = 256  # diameters in each class
 _LEAST_RATE = 1e-100  # 1/m; keeps every ratio of rates finite
+_PIECE = 256  # cells, whose working arrays fit in the cache
+
+
+class MixedIce(NamedTuple):
+    """The ice of some cells, as it scatters."""
+
+    ice: Ice
+    crowded: Array  # the ``crowded_cover``
+    width: Array  # m; of the bands, or infinite
+
+    def take(self, cells: NDArray[np.int64]) -> "MixedIce":
+        return MixedIce(self.ice.take(cells), self.crowded[cells], self.width[cells])
 
 
 def class_weights(diameters: Array, edges: tuple[float, ...]) -> Array:
@@ -104,8 +121,12 @@ def needs_mixing(form: IceForm) -> str | None:
 class MixedScattering:
     """What one table says about ice of one ``form``, in waves of the given periods (s)."""
 
-    def __init__(self, table: Table, periods: Array, form: IceForm) -> None:
+    def __init__(self, scattering: TableScattering, periods: Array, form: IceForm) -> None:
+        self._scattering, table = scattering, scattering.table
+        self._correction = correction_of(table)
         self._table, depths = table, table.variable("equal_depth")
+        self._deep_wavenumber = in_lanes(wavenumber(periods, np.inf)).ravel()
+        self._usual_tanh = self._deep_wavenumber / in_lanes(wavenumber(periods, table.depth)).ravel()
         usual = int(np.searchsorted(depths, table.depth))
         levels, at_usual = slice(None) if form.depth else slice(usual, usual + 1), slice(usual, usual + 1)
         self._depths = depths[levels]
@@ -121,12 +142,14 @@ class MixedScattering:
         places = place_on(
             own, -np.log(wavenumber(periods[:, None], np.append(self._depths, self._depths[-1])))
         )
-        moments = (columns * np.arange(columns.shape[1]))[: None if by_class else 1]
+        powers = np.arange(columns.shape[1])[:, None] ** np.arange(WIDTH)
+        area_moments = columns @ powers / columns.sum(axis=1, keepdims=True)
         self._tables = MixingTables(
             rates=summed(rates[:, :, levels], columns),
             contrasts=summed(contrasts[:, :, levels], columns),
-            size_moments=summed(rates[:, :, levels], moments),
+            size_moments=summed(rates[:, :, levels], columns * powers[:, 1]),
             law_contrasts=summed(contrasts[:, :, at_usual], law),
+            area_moments=np.pad(area_moments, [(0, 1), (0, 0)], mode="edge"),
             log_crowding=_log_crowding(table, rates[:, :, usual], by_class),
             period_places=np.ascontiguousarray(in_lanes(places).swapaxes(0, 1)),
             usual_depth=usual if form.depth else 0,
@@ -153,13 +176,52 @@ class MixedScattering:
             concentration=place_on(np.append(0.0, table.concentration), crowded),
         )
 
-    def log_factors(self, ice: Ice, crowded: Array, threads: int) -> Array:
-        """``Rates.log_factors`` of ice whose floes crowd each other as at the concentrations ``crowded``."""
-        cells, out = self._cells(ice, crowded), zero_lanes(crowded.size, self._tables.rates.shape[2], 2)
+    def _mix(self, cells: MixedCells, piece: slice) -> tuple[Array, Array]:
+        count = cells.law[piece].size
+        found, moments = empty_lanes(ROWS, count, self._tables.rates.shape[2]), empty_lanes(count)
+        mix(self._tables, cells, piece.start, np.zeros(WIDTH), found, moments)
+        return found.reshape(ROWS, count, -1), moments
+
+    def _setting(self, cells: MixedIce, wavenumber: Array) -> Setting:
+        (ice, crowded, width), by_class = cells, self._tables.has_classes
+        narrow = np.flatnonzero((width < NARROW * ice.floe_diameter) & (not by_class))
+        node_widths = np.zeros((width.size if narrow.size else 1, self._deep_wavenumber.size))
+        if narrow.size:
+            coordinates = self._scattering.locate(ice.take(narrow), crowded[narrow])
+            node_widths[narrow] = self._scattering.node_widths(coordinates).reshape(narrow.size, -1)
+        sizes = np.log(self._table.variable("equal_diameter"))
+        return Setting(
+            concentration=ice.concentration,
+            thickness=ice.thickness,
+            largest=ice.floe_diameter,
+            width=width,
+            node_width=node_widths,
+            wavenumber=wavenumber.reshape(len(wavenumber), -1),
+            deep_wavenumber=self._deep_wavenumber,
+            usual_tanh=self._usual_tanh,
+            log_smallest=sizes[0],
+            log_step=np.ptp(sizes) / max(sizes.size - 1, 1),
+            surge=self._table.surge,
+            has_classes=by_class,
+        )
+
+    def described(self, cells: MixedIce, wavenumber: Array) -> tuple[Single, Array]:
+        """What ``calibration.describe`` says of these cells, whose waves have this ``wavenumber`` (1/m)."""
+        mixed = self._mix(self._cells(cells.ice, cells.crowded), slice(0, None))
+        return describe(*mixed, self._setting(cells, wavenumber), 0)
+
+    def log_factors(self, cells: MixedIce, wavenumber: Array, threads: int) -> Array:
+        """The ``Rates.log_factors`` of these cells."""
+        count, places = cells.crowded.size, self._cells(cells.ice, cells.crowded)
+        out = empty_lanes(count, self._tables.rates.shape[2], 2)
+        setting = self._setting(cells, wavenumber) if self._correction else None
 
         def work(piece: slice) -> None:
-            mix(self._tables, cells, piece.start, min(piece.stop, crowded.size), np.zeros(WIDTH), out)
-            np.log(np.maximum(out[piece], TINY), out=out[piece])
+            found, moments = self._mix(places, piece)
+            logs = np.log(np.maximum(found[:CROWDING], TINY))
+            if self._correction and setting:
+                correct(self._correction, *describe(found, moments, setting, piece.start), logs)
+            out[piece] = logs.reshape(2, len(moments), -1, WIDTH).transpose(1, 2, 0, 3)
 
-        in_threads(work, pieces(crowded.size, threads), threads)
+        in_threads(work, [slice(start, start + _PIECE) for start in range(0, count, _PIECE)], threads)
         return out

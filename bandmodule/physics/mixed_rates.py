@@ -13,6 +13,11 @@ from bandmodule.physics.interpolation import split_place
 from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
 from bandmodule.runtime.lanes import exponential, get, lanes, larger, put, root, unpack, zero
 
+# What ``mix`` finds. First the factors on the table's rate and on its edge's odds; with classes, the first is
+# the whole rate per unit concentration. Then the crowding factor, the floes' contrast and independent rate,
+# the place of the size that scatters, and the share of the rate that the categories have alike.
+RATE, ODDS, CROWDING, CONTRAST, INDEPENDENT, SIZE, ALIKE, ROWS = range(8)
+
 
 class MixingTables(NamedTuple):
     """A *column* is one of the host's floe classes, or the size law with one largest diameter.
@@ -22,8 +27,9 @@ class MixingTables(NamedTuple):
 
     rates: Array  # [thickness, depth, group, column, lane]; 1/m, of a full cover of independent floes
     contrasts: Array  # likewise; their relative change to k²
-    size_moments: Array  # likewise, for classes; the rate times the floes' place on the axis of sizes
+    size_moments: Array  # likewise; the rate times the floes' place on the axis of sizes
     law_contrasts: Array  # [thickness, 2, group, law, lane]; of the size law, at the table's depth
+    area_moments: Array  # [column, 4]; the means by area of the powers 0 to 3 of that place
     log_crowding: Array  # [thickness, concentration, period, size]
     period_places: (
         Array  # [depth, group, lane]; of the period that has the same wavenumber at the table's depth
@@ -105,13 +111,13 @@ def _crowding(
 
 
 @jit_without_allocation
-def mix(tables: MixingTables, cells: MixedCells, start: int, stop: int, room: Array, out: Array) -> None:
-    """Fill out[cell, group, (rate, edge's odds), lane] with factors, for the cells from start to stop.
+def mix(tables: MixingTables, cells: MixedCells, start: int, room: Array, out: Array, moments: Array) -> None:
+    """Fill out[row, cell, group, lane], with the rows named above, for the cells from ``start`` on.
 
-    With classes, the first is the whole rate per unit concentration. ``room`` holds one number for each lane.
+    moments[cell] gets their ``area_moments``. ``room`` holds one number for each lane.
     """
-    groups, by_class, usual = out.shape[1], tables.has_classes, float(tables.usual_depth)
-    for cell in range(start, stop):
+    (count, groups), by_class, usual = out.shape[1:3], tables.has_classes, float(tables.usual_depth)
+    for cell in range(start, start + count):
         shares, law, thickness, depth = (
             cells.size_shares[cell],
             cells.law[cell],
@@ -123,13 +129,14 @@ def mix(tables: MixingTables, cells: MixedCells, start: int, stop: int, room: Ar
             cells.concentration[cell],
             split_place(depth),
         )
+        put(moments, cell - start, _over_sizes(tables.area_moments, 0, shares, law, by_class))
         for group in range(groups):
+            item = (cell - start) * groups + group
             amplitude = _square_root(tables.rates, thickness, depth, group, shares, law, by_class)
             alike = independent = amplitude * amplitude
-            sizes = zero() + law
-            if by_class:
-                moment = _square_root(tables.size_moments, thickness, depth, group, shares, law, True)
-                sizes = moment * moment / independent
+            moment = _square_root(tables.size_moments, thickness, depth, group, shares, law, by_class)
+            size = moment * moment / independent
+            sizes = size if by_class else zero() + law
             if cells.categories.shape[1]:
                 amplitude = independent = zero()
                 for category, share in enumerate(cells.category_shares[cell]):
@@ -150,6 +157,7 @@ def mix(tables: MixingTables, cells: MixedCells, start: int, stop: int, room: Ar
             periods += deeper * (get(tables.period_places, (level + 1) * groups + group) - periods)
             crowding = _crowding(tables.log_crowding, node, concentration, periods, sizes, room)
             rate = alike * crowding + (independent - alike) * larger(crowding, 1.0)
+            put(out[CROWDING], item, crowding)
             if not by_class:  # the table's own rate is kept, and only the change from it is found
                 plain = _square_root(tables.rates, thickness, usual, group, shares, law, False)
                 if depth != usual:
@@ -157,9 +165,13 @@ def mix(tables: MixingTables, cells: MixedCells, start: int, stop: int, room: Ar
                     crowding = _crowding(tables.log_crowding, node, concentration, periods, sizes, room)
                 rate = rate / (plain * plain * crowding)
             contrast = _square_root(tables.contrasts, thickness, depth, group, shares, law, by_class)
+            put(out[CONTRAST], item, contrast * contrast)
             contrast = contrast / _square_root(
                 tables.law_contrasts, thickness, 0.0, group, shares, law, False
             )
             contrast *= contrast
-            put(out, 2 * (cell * groups + group), rate)
-            put(out, 2 * (cell * groups + group) + 1, contrast * contrast)
+            put(out[RATE], item, rate)
+            put(out[ODDS], item, contrast * contrast)
+            put(out[INDEPENDENT], item, independent)
+            put(out[SIZE], item, size)
+            put(out[ALIKE], item, alike / independent)

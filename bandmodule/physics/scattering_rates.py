@@ -7,6 +7,7 @@ and takes the detail of ``fine_detail.py``.
 The limits below are our own choices, and the manual's page on the medium gives their effect.
 """
 
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,14 +15,20 @@ from numpy.typing import NDArray
 
 from bandmodule.physics.fine_detail import FineDetail
 from bandmodule.physics.ice import Ice
-from bandmodule.physics.interpolation import TableCoordinates, bracket, curvature, curvature_weight
+from bandmodule.physics.interpolation import (
+    TableCoordinates,
+    bracket,
+    curvature,
+    curvature_weight,
+    interpolate_cells,
+)
 from bandmodule.physics.rates import CURVATURE, LOG_GRAZING_LIMIT, LOG_ODDS, LOG_RATE, MEAN_COSINE
 from bandmodule.physics.scattering_angles import to_host_angles
 from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.lanes import TINY, in_lanes, zero_lanes
 from bandmodule.table.ladder import mean_cosine
 from bandmodule.table.slab import transport_rate
-from bandmodule.table.table import Table
+from bandmodule.table.table import AXES, Table
 
 _CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
 _SMALLEST = 1e-4  # the power law is followed down to this share of the table's smallest diameter
@@ -130,6 +137,28 @@ class TableScattering:
         for end, change in zip((slice(1), slice(-2, None)), changes, strict=True):
             logs[:, :, end, :, LOG_RATE] += np.pad(change, [(0, 0), (0, 1), (0, 1)], mode="edge")[:, :, None]
         return logs
+
+    @cached_property
+    def log_node_widths(self) -> Array:
+        """[point, group, 1, lane]: of the bands (m) to which the medium was fitted.
+
+        A node that was not solved has as many diameters as the nearest that was.
+        """
+        table = self.table
+        nearest = (
+            abs(np.log(np.divide.outer(getattr(table, name), table.variable(name)))).argmin(axis=1)
+            for name in AXES[:3]
+        )
+        diameters = table.variable("width") / table.variable("floe_diameter")[:, None]
+        widths = diameters[np.ix_(*nearest)] * table.floe_diameter[:, None]
+        logs = np.log(np.pad(widths, [(0, 0)] * 3 + [(1, 0)], mode="edge")).reshape(len(widths), -1, 1)
+        return _by_point(self._at_periods(logs)[:, self.node_of_point])
+
+    def node_widths(self, coordinates: TableCoordinates) -> Array:
+        """Those widths (m) for the ice of each cell, as [cell, group, lane]."""
+        logs = zero_lanes(coordinates.point.size, self.log_node_widths.shape[1], 1)
+        interpolate_cells(self.log_node_widths, coordinates, logs)
+        return np.exp(logs[:, :, 0])
 
     def angle_shapes(self, directions: int) -> Array:
         """[point, group, angle, lane]: the rates of scattering through 0..n/2 bins, per scattering length."""

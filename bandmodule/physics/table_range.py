@@ -58,6 +58,16 @@ def _doubts_of_ice(table: Table, ice: Ice) -> tuple[Array, Array, Array]:
     return too_high, too_low, extrapolated
 
 
+def _doubts_of_period(table: Table, periods: Array) -> tuple[Array, Array]:
+    """Likewise: where it is clamped, and extrapolated."""
+    return 2 * _above(table.period[0], periods), 2 * _above(periods, table.period[-1])
+
+
+def doubt_outside(table: Table, periods: Array, ice: Ice) -> Array:
+    """The whole doubt in the logarithm of the rate, for cells that each have a period (s)."""
+    return np.sum([*_doubts_of_ice(table, ice), *_doubts_of_period(table, periods)], axis=0)
+
+
 def outside_flags(
     table: Table, periods: Array, ice: Ice, density: Array, widths: Array, path: Array, rates_of: RatesOf
 ) -> NDArray[np.int32]:
@@ -77,7 +87,7 @@ def outside_flags(
         It is asked only about cells that may be flagged.
     """
     too_high, too_low, extrapolated = _doubts_of_ice(table, ice)
-    short, long = 2 * _above(table.period[0], periods), 2 * _above(periods, table.period[-1])
+    short, long = _doubts_of_period(table, periods)
     least = np.maximum(_NOTICEABLE_SHARE * (density @ widths), _NOTICEABLE_VARIANCE)
     flags = np.zeros(path.size, dtype=np.int32)
     for flag, of_ice, of_period in (
@@ -99,7 +109,7 @@ def outside_flags(
     return flags
 
 
-def warn_outside(table: Table) -> None:
+def warn_outside(table: Table, stacklevel: int = 4) -> None:
     """Warn that some cell is flagged as lying outside the table."""
     densest = table.concentration[-1] if table.concentration[-1] < _DENSEST_PACKING else 1
     depths = ""
@@ -111,5 +121,5 @@ def warn_outside(table: Table) -> None:
         f"{table.floe_diameter[0]:g}-{table.floe_diameter[-1]:g} m, concentration up to {densest:g}"
         f"{depths}), by enough to matter; such cells are flagged as clamped or extrapolated",
         BandmoduleWarning,
-        stacklevel=4,
+        stacklevel=stacklevel,
     )

@@ -16,6 +16,7 @@ from bandmodule.material import Material
 from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.runtime.netcdf import open_netcdf
 from bandmodule.table.layout import (
+    CALIBRATION,
     FORMAT_VERSION,
     MEASURED,
     Variable,
@@ -80,7 +81,9 @@ def _check_values(values: dict[str, NDArray[Any]], variables: dict[str, Variable
     """Everything but the measurements is interpolated, mostly in its logarithm."""
     derived = derived_coordinates(values["concentration"], values["turn"].size - 1)
     for name, array in values.items():
-        if name.removesuffix("_free") in MEASURED or name in derived:
+        if name.startswith(("correction", "error")) and not np.isfinite(array).all():
+            raise ValueError(f"{name} is not everywhere a number")
+        if name.removesuffix("_free") in MEASURED or name in derived or name in CALIBRATION:
             continue
         least = -np.finfo(float).tiny if name == "area_share" else 0
         finite = name == "equal_depth" or array.max(initial=0) < 1e30
@@ -124,7 +127,7 @@ def _read_table(file: "Dataset", version: int, lazily: bool) -> Table:
     kinds = tuple(
         surge for surge in (False, True) if variable_name("scattering_rate", surge) in file.variables
     )
-    variables = layout(version, kinds or (False,))
+    variables = layout(version, kinds or (False,), "correction_weights" in file.variables)
     names: Iterable[str] = variables
     if lazily:
         names = [name for name in names if name in _NEEDED_BY_EVERY_STEP or name in file.dimensions]

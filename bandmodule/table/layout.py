@@ -2,6 +2,7 @@
 
 Version 1 has one kind of floe, and its medium lies on the solved nodes. Version 2 adds a second set of
 variables for floes that surge, a medium that may extend beyond the solved nodes, and the equal floes.
+Version 3 adds the standard error of transmission and, if the table has them, the samples and their fit.
 """
 
 from collections.abc import Mapping
@@ -12,7 +13,9 @@ from numpy.typing import NDArray
 
 from bandmodule.table.table import AXES, variable_name
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# The units in each layer of the network of ``physics/calibration.py``; the inputs come in fours.
+NETWORK = 16, 32, 16, 2
 
 
 class Variable(NamedTuple):
@@ -27,7 +30,7 @@ class Variable(NamedTuple):
 MEDIUM_AXES = ("medium_period", "medium_thickness", "medium_diameter")
 EQUAL_AXES = ("equal_period", "equal_thickness", "equal_depth", "equal_diameter")
 
-_COORDINATES = {
+COORDINATES = {
     "period": ("s", "wave period"),
     "period_free": ("s", "wave period at which floes that surge were solved"),
     "thickness": ("m", "thickness of the floes"),
@@ -57,9 +60,25 @@ MEASURED = {
     "width": Variable(AXES, "f4", "m", "mean width of the solved bands"),
     "realisations": Variable(AXES, "i4", "1", "number of solved bands"),
     "standard_error": Variable(AXES, "f4", "1", "relative standard error of the reflected share"),
+    "transmitted_standard_error": Variable(
+        AXES, "f4", "1", "relative standard error of the transmitted share"
+    ),
     "method": Variable(AXES, "i1", "1", "how the bands were solved"),
     "misfit": Variable(AXES, "f4", "1", "relative error of the fitted medium in the reflected share"),
     "scattering_length": Variable(AXES, "f4", "m", "distance over which waves forget their direction"),
+}
+_SAMPLE = ("sample",)
+CALIBRATION = {
+    "sample_concentration": Variable(_SAMPLE, "f8", "1", "concentration of a sample of random ice"),
+    "sample_width": Variable(_SAMPLE, "f8", "m", "width of its bands; NaN if it was not solved"),
+    "sample_reflected": Variable(_SAMPLE, "f8", "1", "share of a cos2 sea that they reflect"),
+    "sample_diffuse": Variable(_SAMPLE, "f8", "1", "the part of that which is not mirrored"),
+    "sample_error": Variable(_SAMPLE, "f8", "1", "standard error of the reflected share"),
+    "sample_realisations": Variable(_SAMPLE, "f8", "1", "number of solved bands"),
+    "sample_channels": Variable(_SAMPLE, "f8", "1", "length of their supercell in half wavelengths"),
+    "correction_weights": Variable(("weight",), "f4", "1", "of the network that is fitted to the samples"),
+    "correction_limits": Variable(("limit", "number"), "f4", "1", "range of its inputs in the samples"),
+    "error_weights": Variable(("error_term",), "f8", "1", "of the model of the table's errors"),
 }
 
 
@@ -74,7 +93,7 @@ def _of_kind(variable: Variable, surge: bool) -> Variable:
     return variable._replace(dimensions=tuple(dimensions))
 
 
-def layout(version: int, kinds: tuple[bool, ...]) -> dict[str, Variable]:
+def layout(version: int, kinds: tuple[bool, ...], calibrated: bool = False) -> dict[str, Variable]:
     """Every variable of a file, coordinates first.
 
     Parameters
@@ -83,6 +102,8 @@ def layout(version: int, kinds: tuple[bool, ...]) -> dict[str, Variable]:
         Of the format.
     kinds : tuple of bool
         The values of ``surge`` that the table has.
+    calibrated : bool
+        Whether it has samples.
 
     Returns
     -------
@@ -90,7 +111,7 @@ def layout(version: int, kinds: tuple[bool, ...]) -> dict[str, Variable]:
         By the variable's name.
     """
     node = (*medium_axes(version), "cover")
-    shared = {}
+    shared = dict(CALIBRATION) if calibrated else {}
     each = MEASURED | {
         "scattering_rate": Variable(
             (*node, "turn"), "f4", "m-1", "rate of scattering, per unit concentration"
@@ -99,6 +120,8 @@ def layout(version: int, kinds: tuple[bool, ...]) -> dict[str, Variable]:
             (*node, "incidence"), "f4", "1", "r/(1-r) of one edge, per concentration squared"
         ),
     }
+    if version < 3:
+        del each["transmitted_standard_error"]
     if version > 1:
         each |= {
             "grazing_limit": Variable(node, "f4", "1", "sets the width at which the grazing mirror is whole"),
@@ -118,8 +141,19 @@ def layout(version: int, kinds: tuple[bool, ...]) -> dict[str, Variable]:
     }
     used = {dimension for variable in variables.values() for dimension in variable.dimensions}
     return {
-        name: Variable((name,), "f8", *text) for name, text in _COORDINATES.items() if name in used
+        name: Variable((name,), "f8", *text) for name, text in COORDINATES.items() if name in used
     } | variables
+
+
+def bin_centres(angle_bins: int) -> NDArray[np.float64]:
+    """Of the angle to the normal, in degrees."""
+    return (np.arange(angle_bins) + 0.5) * 180 / angle_bins - 90
+
+
+def plain_sea(angle_bins: int) -> NDArray[np.float64]:
+    """Each bin's share of the flux of a sea whose energy goes as cos² θ."""
+    flux = np.cos(np.radians(bin_centres(angle_bins))) ** 3
+    return flux / flux.sum()
 
 
 def derived_coordinates(concentration: NDArray[Any], angle_bins: int) -> Mapping[str, NDArray[np.float64]]:
@@ -137,7 +171,7 @@ def derived_coordinates(concentration: NDArray[Any], angle_bins: int) -> Mapping
     dict
         By the coordinate's name; the angles are in degrees.
     """
-    angles = (np.arange(angle_bins) + 0.5) * 180 / angle_bins - 90
+    angles = bin_centres(angle_bins)
     return {
         "angle_out": angles,
         "angle_in": angles,

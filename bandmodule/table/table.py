@@ -64,6 +64,11 @@ class Table:
         return self.scattering_rate.shape[-1] - 1
 
     @property
+    def calibrated(self) -> bool:
+        """Whether the table has samples, and the correction that is fitted to them."""
+        return "correction_weights" in self.variables
+
+    @property
     def scattering_length(self) -> NDArray[np.float64]:
         """At each node, the distance (m) over which waves forget their direction."""
         return 1 / (transport_rate(self.scattering_rate[..., 1:, :].astype(float)) * self.concentration)

@@ -35,7 +35,9 @@ def per_metre(medium, rates):
     )
     loss = rates.loss_share[:, None] * by_frequency(medium, rates.full_loss)
     odds = np.exp(logs[..., LOG_ODDS:]) * cover[..., None] ** 2
-    return np.exp(logs[..., LOG_RATE] + curved) * cover, logs[..., MEAN_COSINE], loss, odds
+    on_rate, on_odds = (by_frequency(medium, rates.log_factors[:, :, row]) for row in range(2))
+    odds *= np.exp(on_odds)[..., None]
+    return np.exp(logs[..., LOG_RATE] + curved + on_rate) * cover, logs[..., MEAN_COSINE], loss, odds
 
 
 def scattering_by_angle(medium, rates, directions):
@@ -83,7 +85,10 @@ def band_kernels(medium, rates, width):
     (rate, cosine, loss, odds), n = per_metre(medium, rates), medium.table.angle_bins
     k_length = np.maximum(by_frequency(medium, rates.wavenumber) / rate, 1)
     loops = rate / np.sqrt(width[:, None] ** -2.0 + 2 * loss * rate)
-    optical = rate * width[:, None] * np.clip((loops / ONSET) ** (2 / (np.pi * k_length)), 1, 3)
+    onset = np.maximum(
+        ONSET, rate * np.exp(trilinear(medium, rates, medium.scattering.log_node_widths)[..., 0])
+    )
+    optical = rate * width[:, None] * np.clip((loops / onset) ** (2 / (np.pi * k_length)), 1, 3)
     loss = loss * width[:, None]
     reach = np.minimum(1, LOSSES[-1] / np.sqrt(loss * (loss + 2 * optical) + 1e-300))  # of the width
     blocks, phase = blended_blocks(medium, rates, reach * optical), by_frequency(medium, rates.wavenumber)

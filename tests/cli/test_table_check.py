@@ -90,9 +90,9 @@ def test_points_lie_between_the_nodes_and_follow_the_seed():
         assert (ice.thickness, ice.floe_diameter) == (1, 25)
 
 
-def test_the_extension_is_checked_where_there_is_one_and_version_1_only_at_its_nodes():
+def test_the_extension_is_checked_where_there_is_one_and_version_1_only_with_its_own_ice():
     extended = replace(CONFIG, extension=Extension(period=(3.0,)))
-    assert subjects(extended, 2)[:2] == ["nodes", "extension"] and subjects(CONFIG, 1) == ["nodes"]
+    assert subjects(extended, 2)[:2] == ["nodes", "extension"] and subjects(CONFIG, 1) == ["nodes", "narrow"]
     assert 3 < random_conditions(extended, "extension", np.random.default_rng(1)).period < 4.5
 
 

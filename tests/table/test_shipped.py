@@ -4,7 +4,7 @@ import pytest
 import bandmodule as bm
 from bandmodule.info.table_errors import band_shares
 from bandmodule.table.builder.check import Conditions
-from bandmodule.table.builder.config import read_config
+from bandmodule.table.builder.config import parse_config, read_config
 from bandmodule.table.builder.equal_floes import solve_equal_floes
 from bandmodule.table.builder.node import solve_node
 from bandmodule.table.file import SHIPPED
@@ -32,7 +32,7 @@ HISTOGRAMS = [
 
 def test_the_shipped_table_covers_its_promised_range_and_leaves_the_wheel_under_30_megabytes():
     table = bm.open_table()
-    assert table.configuration == CONFIG.to_toml() and table.kinds == (False, True)
+    assert parse_config(table.configuration, SHIPPED) == CONFIG and table.kinds == (False, True)
     spans = [axis[[0, -1]].tolist() for axis in (table.period, table.thickness, table.floe_diameter)]
     assert spans == [[2, 30], [0.02, 10], [1, 5000]] and table.concentration[-1] == 0.8
     assert SHIPPED.stat().st_size < 25e6

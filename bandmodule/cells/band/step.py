@@ -26,14 +26,16 @@ from bandmodule.cells.directions import (
 from bandmodule.cells.geometry import Gradient, size_along
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.moments import DENSITY, Buffer, Summary, frequency_spectra, moments_scratch, summarise
+from bandmodule.fields import Flag
 from bandmodule.physics.band_kernels import BandKernels, blend, choose_cell, make_band_kernels, prepare_ladder
 from bandmodule.physics.breakup import Profile
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.rates import Rates, in_cell, look_up, loss_rate
+from bandmodule.physics.share_errors import is_uncertain
 from bandmodule.runtime.compiling import Array, jit_without_allocation
-from bandmodule.runtime.lanes import TINY, above_zero, get, total, zero, zero_lanes
+from bandmodule.runtime.lanes import TINY, above_zero, get, put, total, zero, zero_lanes
 from bandmodule.runtime.partition import Partition
 from bandmodule.runtime.threads import in_threads, pieces
 
@@ -135,6 +137,7 @@ class Bands:
         prepare_ladder(medium.scattering, rates, self._threads)
         exchange = empty_exchange(width.size, bins.frequencies.size)._replace(path=width)
         order, dissipates = rates.fast_order(), rates.dissipates
+        fluxes = zero_lanes(3, width.size, len(medium.energy_weights))
         count, n = bins.columns.size, 2 * rates.edge_angles
 
         def work(piece: slice) -> None:
@@ -153,9 +156,18 @@ class Bands:
                 room,
                 summary,
                 exchange,
+                fluxes,
+            )
+
+        def flag(piece: slice) -> None:
+            cells = np.arange(width.size)[piece]
+            own = fluxes[:, piece].reshape(3, cells.size, -1)[..., : bins.frequencies.size]
+            summary.flags[batch.cells[cells[is_uncertain(medium, ice.take(cells), width[piece], own)]]] |= (
+                Flag.UNCERTAIN
             )
 
         in_threads(work, pieces(width.size, self._threads), self._threads)
+        in_threads(flag, pieces(width.size, self._threads), self._threads)
         return exchange
 
 
@@ -173,6 +185,7 @@ def _pass_bands(
     work: _Work,
     summary: Summary,
     exchange: Exchange,
+    fluxes: Array,  # [(arriving, reflected, transmitted), cell, group, lane]; W/m
 ) -> None:
     dissipates = kernels.log_survival.size > 0
     for place, index in enumerate(chosen):
@@ -187,7 +200,7 @@ def _pass_bands(
             look_up(rates, index, group, work.found)
             loss_width = loss_rate(rates, index, group) * width
             phase = in_cell(rates.wavenumber, index, group) * width
-            blend(kernels, group, work.found, log_width, phase, loss_width)
+            blend(kernels, rates, index, group, work.found, log_width, phase, loss_width)
             prefetch_group(batch.incoming[next_row], group)
             add_edges(edges, kernels.blocks, work.found, phase, loss_width, dissipates, work.leaving)
             if dissipates:
@@ -201,16 +214,20 @@ def _pass_bands(
             write_group(work.transmitted, group, directions, batch.outgoing[row])
             write_group(work.reflected, group, directions, batch.reflected[row])
 
-            flux = x = y = zero()
+            flux = x = y = back = through = zero()
             for p in range(directions.vectors.size):
                 lost = get(work.incoming, p) - get(work.transmitted, p) - get(work.reflected, p)
                 lost *= segments.weights[p]
+                back += segments.weights[p] * get(work.reflected, p)
+                through += segments.weights[p] * get(work.transmitted, p)
                 flux, x, y = (
                     flux + lost,
                     x + lost * directions.vectors[p].real,
                     y + lost * directions.vectors[p].imag,
                 )
             power = get(energy_weights, group) * in_cell(rates.group_speed, index, group)
+            for kind, value in enumerate((flux + back + through, back, through)):
+                put(fluxes[kind, index], group, power * value)
             force = power / in_cell(rates.phase_speed, index, group)
             east, north = east + force * x, north + force * y
             dissipated += power * flux * above_zero(loss_width)  # without a loss, the flux is rounding

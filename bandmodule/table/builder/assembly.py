@@ -15,10 +15,10 @@ from bandmodule.table.builder.config import Point, TableConfig
 from bandmodule.table.builder.equal_floes import EqualFloes, equal_floe_axes, size_law
 from bandmodule.table.builder.fit import TERMS, Case, Uncorrected, fit_nodes, uncorrected
 from bandmodule.table.builder.independent import independent_floes
-from bandmodule.table.builder.node import Node
+from bandmodule.table.builder.node import Node, reported_error
 from bandmodule.table.builder.similarity import borrow_corrections, dimensionless_numbers
 from bandmodule.table.file import make_table
-from bandmodule.table.layout import EQUAL_AXES, FORMAT_VERSION, MEDIUM_AXES, derived_coordinates
+from bandmodule.table.layout import EQUAL_AXES, FORMAT_VERSION, MEDIUM_AXES, derived_coordinates, plain_sea
 from bandmodule.table.slab import Array, transport_rate
 from bandmodule.table.table import AXES, METHODS, Table, variable_name
 
@@ -91,16 +91,20 @@ def fit_row(config: TableConfig, period: float, thickness: float, solved: Mappin
     odds[:, 0] = [each.edge(covers[0])[0] / covers[0] ** 2 for each in floes]
 
     coefficients, misfit = np.full((*shape, TERMS), np.nan), np.full(shape, np.nan)
-    if solved:
-        places = [
-            (config.surge.index(surge), diameters.index(diameter), config.concentration.index(concentration))
-            for _, _, diameter, concentration, surge in solved
-        ]
-        cases = [
-            Case(by_kind[point[4]][place[1]], point[3]) for point, place in zip(solved, places, strict=True)
-        ]
-        index = tuple(np.transpose(places))
-        coefficients[index], misfit[index] = fit_nodes(list(solved.values()), cases)
+    new: dict[tuple[int, int, int], tuple[Node, Case]] = {}
+    for (_, _, diameter, cover, surge), node in solved.items():
+        place = config.surge.index(surge), diameters.index(diameter), config.concentration.index(cover)
+        case = Case(by_kind[surge][place[1]], cover)
+        if node.fitted is None:
+            new[place] = node, case
+            continue
+        medium = node.fitted.rates[None] * cover, node.fitted.odds[None] * cover**2
+        at = np.s_[place[0] * len(diameters) + place[1], None, place[2] + 1]
+        own = Uncorrected(*(each.reshape(len(floes), covers.size, -1)[at] for each in vars(start).values()))
+        coefficients[place], misfit[place] = own.coefficients(*medium)[0], node.fitted.misfit
+    if new:
+        index = tuple(np.transpose(list(new)))
+        coefficients[index], misfit[index] = fit_nodes(*zip(*new.values(), strict=True))
     return Row(
         rates=rates.reshape(*shape[:2], covers.size, -1),
         odds=odds.reshape(*shape[:2], covers.size, -1),
@@ -142,8 +146,15 @@ def _media(config: TableConfig, rows: Sequence[Row]) -> Iterator[dict[str, NDArr
 def _measured(config: TableConfig, nodes: Mapping[Point, Node], surge: bool) -> dict[str, NDArray[Any]]:
     """What the ensembles of one kind of floe gave."""
     own = [nodes[point] for point in config.points() if point[4] == surge]
-    names = "reflection", "transmission", "specular", "width", "realisations", "standard_error"
+    names = "reflection", "transmission", "specular", "width", "realisations"
     arrays = {name: np.array([getattr(node, name) for node in own]) for name in names}
+    arrays["standard_error"] = np.array(
+        [reported_error(config, node.realisations, node.standard_error) for node in own]
+    )
+    # What is not reflected is transmitted, so the two shares err by the same amount.
+    sea = plain_sea(config.angle_bins)
+    reflected, transmitted = (arrays[name].sum(axis=1) @ sea for name in names[:2])
+    arrays["transmitted_standard_error"] = arrays["standard_error"] * reflected / (transmitted + 1e-30)
     arrays["method"] = np.array([METHODS.index(node.method) for node in own])
     shape = -1, *(len(getattr(config, name)) for name in AXES[1:])
     return {name: values.reshape(shape + values.shape[1:]) for name, values in arrays.items()} | {

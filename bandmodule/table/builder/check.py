@@ -9,12 +9,13 @@ import numpy as np
 from numpy.random import Generator
 
 from bandmodule.ensemble.endless_average import Supercell, average_bands, mean_and_error, sea_shares
+from bandmodule.ensemble.packing import HIGHEST_CONCENTRATION
 from bandmodule.ensemble.population import Population
 from bandmodule.ensemble.supercells import direct_supercell, wide_supercell
 from bandmodule.errors import InputError
 from bandmodule.material import draught_of
 from bandmodule.scattering.floe import cached_coefficients
-from bandmodule.scattering.types import Real
+from bandmodule.scattering.types import Complex, Real
 from bandmodule.table.builder.config import TableConfig
 from bandmodule.table.builder.mirror import unsampled_reflection
 from bandmodule.table.table import AXES
@@ -23,11 +24,11 @@ from bandmodule.waves import wavenumber
 _FEWEST, _MOST = 10, 128  # realisations
 _FEWEST_WIDE = 6
 _WIDE_EFFORT = 8  # a wide ensemble stops when it has as many unknowns as this many of the largest bands
-_WIDEST = 6.0  # times the narrowest, which is four diameters or a wavelength
+_WIDEST = 6.0  # times the base width, which is four diameters or a wavelength
 _STREAM = 2**32 - 1  # keeps the random numbers apart from those of the table's own nodes
 _CLASSES = 4
 _SIZES_PER_OCTAVE = 6  # that are solved within a class
-_CATEGORIES = np.array([0.25, 0.6, 1.0, 1.6, 2.5])  # their thicknesses, over the one that was drawn
+CATEGORIES = np.array([0.25, 0.6, 1.0, 1.6, 2.5])  # their thicknesses, over the one that was drawn
 
 
 @dataclass(frozen=True)
@@ -70,14 +71,29 @@ def subjects(config: TableConfig, format_version: int) -> list[str]:
     Returns
     -------
     list of str
-        ``nodes`` is ice between the solved nodes. Each of the others adds one thing to such ice.
+        ``nodes`` is ice between the solved nodes. Each of the others changes one thing in such ice.
     """
     extended = any(vars(config.extension).values())
-    return ["nodes"] + ["extension"] * extended + ["depth", "classes", "categories"] * (format_version > 1)
+    mixed = ["depth", "classes", "categories", "dense"] * (format_version > 1)
+    return ["nodes", *["extension"] * extended, *mixed, "narrow"]
 
 
-def _between(random: Generator, lowest: float, highest: float) -> float:
+def between(random: Generator, lowest: float, highest: float) -> float:
+    """A value whose logarithm is even over the range."""
     return lowest * (highest / lowest) ** random.random()
+
+
+def densest(config: TableConfig) -> float:
+    """The highest concentration that is drawn. A table that reaches 0.8 serves all ice that can be packed."""
+    return HIGHEST_CONCENTRATION if config.concentration[-1] >= 0.8 else config.concentration[-1]
+
+
+def random_depth(config: TableConfig, period: float, thickness: float, random: Generator) -> float:
+    """From two draughts to half a wavelength (m), beyond which the bed hardly matters."""
+    depths = *config.equal_floes.depth, config.depth
+    least = max(min(depths), 2 * draught_of(config.material, thickness))
+    greatest = min(max(depths), math.pi / float(wavenumber(period, math.inf)))
+    return between(random, least, max(greatest, least))
 
 
 def _extended(config: TableConfig, drawn: Conditions, random: Generator) -> Conditions:
@@ -89,7 +105,7 @@ def _extended(config: TableConfig, drawn: Conditions, random: Generator) -> Cond
         if not set(ends) <= set(getattr(config, name))
     ]
     name, ends = gaps[random.integers(len(gaps))]
-    return replace(drawn, **{name: _between(random, *ends)})  # type: ignore[arg-type]
+    return replace(drawn, **{name: between(random, *ends)})  # type: ignore[arg-type]
 
 
 def random_conditions(config: TableConfig, subject: str, random: Generator) -> Conditions:
@@ -107,26 +123,27 @@ def random_conditions(config: TableConfig, subject: str, random: Generator) -> C
     Conditions
     """
     period, thickness, diameter = (
-        _between(random, axis[0], axis[-1])
-        for axis in (config.period, config.thickness, config.floe_diameter)
+        between(random, axis[0], axis[-1]) for axis in (config.period, config.thickness, config.floe_diameter)
     )
-    concentration = random.uniform(config.concentration[0], config.concentration[-1])
+    lowest, highest = config.concentration[0], densest(config)
+    concentration = random.uniform(max(lowest, 0.75 * highest) if subject == "dense" else lowest, highest)
     drawn = Conditions(period, thickness, diameter, concentration, bool(random.choice(config.surge)))
     if subject == "extension":
         return _extended(config, drawn, random)
-    if subject == "depth":  # up to half a wavelength, beyond which the bed hardly matters
-        depths = *config.equal_floes.depth, config.depth
-        least = max(min(depths), 2 * draught_of(config.material, thickness))
-        greatest = min(max(depths), math.pi / float(wavenumber(period, math.inf)))
-        return replace(drawn, depth=_between(random, least, max(greatest, least)))
+    if subject == "depth":
+        return replace(drawn, depth=random_depth(config, period, thickness, random))
     if subject == "classes":
         edges = np.geomspace(min(config.floe_diameter[0], diameter / 2), diameter, _CLASSES + 1)
         return replace(drawn, classes=(tuple(edges.tolist()), tuple(random.dirichlet([0.5] * _CLASSES))))
+    if subject == "dense":  # as break-up leaves it; CICE's classes span factors from 1.2 to 2.6
+        count = random.integers(1, 3)
+        edges = diameter / between(random, 1.2, 2.6) ** np.arange(count, -1, -1)
+        return replace(drawn, classes=(tuple(edges.tolist()), tuple(random.dirichlet([1] * count))))
     if subject == "categories":
         known = config.whole_axis("thickness")
         each, shares = (
-            np.clip(thickness * _CATEGORIES, known[0], known[-1]),
-            random.dirichlet([1] * _CATEGORIES.size),
+            np.clip(thickness * CATEGORIES, known[0], known[-1]),
+            random.dirichlet([1] * CATEGORIES.size),
         )
         return replace(drawn, thickness=float(each @ shares), categories=(tuple(each), tuple(shares)))
     return drawn
@@ -143,7 +160,9 @@ def _sizes_of_classes(edges: tuple[float, ...], shares: tuple[float, ...]) -> tu
     return np.concatenate(diameters), np.concatenate(parts)
 
 
-def population_of(config: TableConfig, conditions: Conditions) -> Population:
+def population_of(
+    config: TableConfig, conditions: Conditions, solve: Callable[..., Complex] = cached_coefficients
+) -> Population:
     """Solve one floe of each size and thickness. A floe's size and its thickness are independent.
 
     Parameters
@@ -151,6 +170,8 @@ def population_of(config: TableConfig, conditions: Conditions) -> Population:
     config : TableConfig
         It gives the material, and the depth and floe sizes where the conditions have none.
     conditions : Conditions
+    solve : callable
+        Gives the coefficients of one floe.
 
     Returns
     -------
@@ -163,9 +184,7 @@ def population_of(config: TableConfig, conditions: Conditions) -> Population:
         diameters, by_size = config.sizes.classes(conditions.floe_diameter)
     thicknesses, by_category = conditions.categories or ((conditions.thickness,), (1.0,))
     coefficients = tuple(
-        cached_coefficients(
-            float(radius), float(thickness), period, depth, config.material, surge=conditions.surge
-        )
+        solve(float(radius), float(thickness), period, depth, config.material, surge=conditions.surge)
         for radius in diameters / 2
         for thickness in thicknesses
     )
@@ -201,8 +220,10 @@ def solve_random_point(
     conditions = random_conditions(config, subject, random)
     if (population := _solvable(config, conditions)) is None:
         return None
-    narrowest = max(8 * float(population.radii[-1]), population.wavelength)
-    cell = direct_supercell(population, _between(random, narrowest, _WIDEST * narrowest), max_unknowns)
+    diameter = 2 * float(population.radii[-1])
+    base = max(4 * diameter, population.wavelength)
+    widths = (diameter / 2, 4 * diameter) if subject == "narrow" else (base, _WIDEST * base)
+    cell = direct_supercell(population, between(random, *widths), max_unknowns)
     if cell is None:
         return None
     return _average(subject, conditions, population, cell, stream, (_FEWEST, _MOST), tolerance)

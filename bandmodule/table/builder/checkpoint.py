@@ -23,6 +23,7 @@ from bandmodule.errors import InputError
 from bandmodule.table.builder.config import TableConfig
 from bandmodule.table.builder.equal_floes import EqualFloes
 from bandmodule.table.builder.node import Node
+from bandmodule.table.builder.samples import SampleSet
 from bandmodule.version import __version__
 
 _FIRST_LINE = b"bandmodule checkpoint 2"
@@ -39,15 +40,25 @@ class Finished:
     seconds: dict[int, float] = field(default_factory=dict)
     equal_floes: dict[int, EqualFloes] = field(default_factory=dict)
     equal_seconds: dict[int, float] = field(default_factory=dict)
+    samples: dict[int, SampleSet] = field(default_factory=dict)
+    sample_seconds: dict[int, float] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.nodes or self.equal_floes or self.samples)
 
     def take(self, record: dict[str, Any]) -> None:
         """Add the task of one record of the file."""
-        index = record["index"]
+        index, seconds = record["index"], record["seconds"]
         if "node" in record:
-            self.nodes[index], self.seconds[index] = Node(**record["node"]), record["seconds"]
+            self.nodes[index], self.seconds[index] = Node(**record["node"]), seconds
+        elif "samples" in record:
+            self.samples[index], self.sample_seconds[index] = SampleSet(**record["samples"]), seconds
         else:
-            self.equal_floes[index] = EqualFloes(**record["equal_floes"])
-            self.equal_seconds[index] = record["seconds"]
+            self.equal_floes[index], self.equal_seconds[index] = EqualFloes(**record["equal_floes"]), seconds
+
+    def joined(self, other: "Finished") -> "Finished":
+        """With the tasks of another as well."""
+        return Finished(**{name: vars(other)[name] | own for name, own in vars(self).items()})
 
 
 def checkpoint_path(output: Path) -> Path:
@@ -106,7 +117,7 @@ def _load(file: BinaryIO, path: Path, config: TableConfig) -> Finished:
     if "configuration" not in header:  # without it nothing says what the nodes are
         return finished
     for record in records:
-        if not finished.nodes:  # a checkpoint that holds no work may be taken over
+        if not finished:  # a checkpoint that holds no work may be taken over
             _refuse_another(header, path, config)
         finished.take(record)
     return finished
@@ -172,7 +183,7 @@ class Checkpoint:
             with open(self._file.fileno(), "rb", closefd=False) as buffered:
                 buffered.seek(0)
                 self.finished = _load(buffered, path, config)
-            if not self.finished.nodes:
+            if not self.finished:
                 self._file.truncate(0)
                 self._append(_FIRST_LINE + _line({"version": __version__, "configuration": config.to_toml()}))
         except BaseException:
@@ -192,19 +203,19 @@ class Checkpoint:
                 f"{len(self.finished.nodes)} finished nodes; make room, and the same command resumes"
             ) from None
 
-    def add(self, index: int, result: Node | EqualFloes, seconds: float) -> None:
+    def add(self, index: int, result: Node | EqualFloes | SampleSet, seconds: float) -> None:
         """Record a finished task.
 
         Parameters
         ----------
         index : int
             The task's place among those of its kind.
-        result : Node or EqualFloes
+        result : Node, EqualFloes or SampleSet
         seconds : float
             The CPU time that it took.
         """
         values = {item.name: getattr(result, item.name) for item in fields(result)}
-        kind = "node" if isinstance(result, Node) else "equal_floes"
+        kind = {Node: "node", EqualFloes: "equal_floes", SampleSet: "samples"}[type(result)]
         line = _line({"index": index, "seconds": seconds, kind: values})
         self._append(line)
         # Kept as a resumed build would read it, since even an array's layout can change a sum's last bit.
@@ -214,6 +225,6 @@ class Checkpoint:
         """Let the file go, removing it if asked or if it holds no work."""
         if sys.platform == "win32":  # which cannot remove an open file; elsewhere the lock must outlast it
             self._file.close()
-        if remove or not self.finished.nodes:
+        if remove or not self.finished:
             self.path.unlink(missing_ok=True)
         self._file.close()

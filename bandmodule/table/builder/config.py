@@ -34,10 +34,12 @@ COUNT_LIMITS = {  # least, greatest
     "min_realisations": (2, 100_000),  # a standard error needs two
     "max_realisations": (2, 100_000),
     "max_unknowns": (100, 100_000),
+    "samples": (0, 12_000),  # their fit takes memory as the square, 7 GB at the most
 }
 # The limits in this file are our own. They refuse slips of the pen before hours are spent on them.
 _MAX_NODES = 200_000
 _MAX_CLASSES = 200
+_FEWEST_SAMPLES = 120  # fewer could not tell the correction from noise
 _MIN_SPACING = 1e-6  # relative; closer values on an axis count as one
 
 
@@ -75,6 +77,7 @@ class TableConfig:
     min_realisations: int = 4
     max_realisations: int = 64
     max_unknowns: int = 3000  # of one solve
+    samples: int = 0  # small ensembles of random ice; see samples.py
     surge: tuple[bool, ...] = (False,)  # the kinds of floe: held, free to surge, or both
     free_period: tuple[float, ...] = ()  # those of ``period`` at which free floes are solved; none means all
     material: Material = field(default_factory=Material)
@@ -149,6 +152,8 @@ def _counts(top: Section) -> dict[str, int]:
             raise top.error(key, f"must be from {least} to {greatest}, not {value}")
     if given.get("angle_bins", 0) % 2:
         raise top.error("angle_bins", f"must be even, not {given['angle_bins']}")
+    if 0 < given.get("samples", 0) < _FEWEST_SAMPLES:
+        raise top.error("samples", f"must be 0, or at least {_FEWEST_SAMPLES}, not {given['samples']}")
     # A limit that the user set moves the default of the other.
     most = given.get("max_realisations", max(TableConfig.max_realisations, given.get("min_realisations", 0)))
     fewest = given.get("min_realisations", min(TableConfig.min_realisations, most))

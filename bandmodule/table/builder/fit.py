@@ -69,13 +69,38 @@ class Uncorrected:
         -------
         rates, odds : numpy.ndarray
         """
-        n = self.rates.shape[-1] - 1
-        rate_basis = legvander(2 * np.sin(np.linspace(0, np.pi / 2, n + 1)) - 1, _RATE_TERMS - 1)
-        edge_basis = legvander(2 * mean_cosines(n // 2) - 1, _EDGE_TERMS - 1)
+        rate_basis, edge_basis = _bases(self.rates.shape[-1] - 1)
         return (
             self.rates * np.exp(coefficients[..., :_RATE_TERMS] @ rate_basis.T),
             self.odds * np.exp(coefficients[..., _RATE_TERMS:] @ edge_basis.T),
         )
+
+    def coefficients(self, rates: Array, odds: Array) -> Array:
+        """The reverse of `corrected`.
+
+        Parameters
+        ----------
+        rates, odds : numpy.ndarray
+            Of a medium that was fitted before.
+
+        Returns
+        -------
+        numpy.ndarray
+            [node, term].
+        """
+        logs = np.log(rates / self.rates), np.log(odds / self.odds)
+        bases = _bases(rates.shape[-1] - 1)
+        found = np.hstack([each @ np.linalg.pinv(basis).T for each, basis in zip(logs, bases, strict=True)])
+        # The largest floes' own rates depend a little on the table's other diameters; see quick_floes.py.
+        found[:, 0] += np.log(transport_rate(rates) / transport_rate(self.corrected(found)[0]))
+        return found
+
+
+def _bases(n: int) -> tuple[Array, Array]:
+    return (
+        legvander(2 * np.sin(np.linspace(0, np.pi / 2, n + 1)) - 1, _RATE_TERMS - 1),
+        legvander(2 * mean_cosines(n // 2) - 1, _EDGE_TERMS - 1),
+    )
 
 
 def uncorrected(cases: Sequence[Case]) -> Uncorrected:

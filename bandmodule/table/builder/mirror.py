@@ -100,6 +100,9 @@ def measured_mirror(population: Population, ensemble: Ensemble, bins: int) -> Ar
 def unsampled_reflection(population: Population, ensemble: Ensemble) -> Array:
     """What each realisation misses of the mean field's mirror, by having only a few channels.
 
+    It is scaled by the share that the bands transmit. An opaque band reflects at every angle, so there the
+    correction, whose mean is zero, would only add noise.
+
     Parameters
     ----------
     population : Population
@@ -117,7 +120,7 @@ def unsampled_reflection(population: Population, ensemble: Ensemble) -> Array:
         return seas @ population.mean_field(cosines).band_reflectivity(width) / seas.sum(axis=1)
 
     cosines, weights = quadrature(9)
-    return np.array(
+    return (1 - ensemble.shares()[0][0]) * np.array(
         [
             reflected(cosines, weights.sum(axis=0), width) - reflected(np.sqrt(1 - each.sines**2), 1.0, width)
             for each, width in zip(ensemble.fluxes, ensemble.widths, strict=True)

@@ -1,6 +1,7 @@
 """One node of a table: the mean kernels of its ensemble."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,14 @@ from bandmodule.ensemble.supercells import choose_supercell
 from bandmodule.table.builder.config import TableConfig
 from bandmodule.table.builder.mirror import measured_mirror
 from bandmodule.table.table import METHODS
+
+
+class FittedMedium(NamedTuple):
+    """What an older table's file holds of a node's medium."""
+
+    rates: NDArray[np.float64]  # per unit concentration
+    odds: NDArray[np.float64]  # per concentration squared
+    misfit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +38,32 @@ class Node:
     specular: NDArray[np.float64]  # [in]; the part of reflection's diagonal above the diffuse level
     width: float  # m; the mean over realisations
     realisations: int
-    standard_error: float  # relative, of the reflected share of a cos² sea
+    standard_error: float  # relative, of the reflected share of a cos² sea; see `reported_error`
     method: str  # one of METHODS
     mirror: NDArray[np.float64]  # [bin from 0° to 90°]; ``specular`` as ``mirror.py`` weights it
+    fitted: FittedMedium | None = None  # in place of ``mirror``, for a node that is taken from an older table
+
+
+def reported_error(config: TableConfig, realisations: int, measured: float) -> float:
+    """The standard error of a node, from the one that its own bands measure.
+
+    An ensemble stops when its error looks small enough, which is often by chance. The factor that allows for
+    this is fitted to simulated ensembles of normal deviates, and is right to about a tenth.
+
+    Parameters
+    ----------
+    config : TableConfig
+    realisations : int
+    measured : float
+        `Node.standard_error`.
+
+    Returns
+    -------
+    float
+    """
+    if realisations == config.max_realisations:
+        return measured
+    return measured * (1 + 1.8 / config.min_realisations * min(measured / config.tolerance, 1) ** 2)
 
 
 def solve_node(

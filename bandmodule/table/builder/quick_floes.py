@@ -8,6 +8,7 @@ from that law. Both limits are our own choice. Between them the rate ripples abo
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,20 @@ class QuickFloes:
         return np.stack(columns, axis=1) / (np.pi / 4 * self.diameters[:, None])
 
 
+@lru_cache(maxsize=1000)
+def quick_coefficients(
+    radius: float, thickness: float, period: float, depth: float, material: Material, *, surge: bool
+) -> Complex:
+    """As `scattering_coefficients`, on the coarsest mesh."""
+    floe = checked_floe(radius, thickness, period, depth, material)
+    plate = floe.profile, floe.radius, floe.poisson_ratio
+    if not surge:
+        return match(*plate, floe.orders, 0)
+    t = quick_coefficients(radius, thickness, period, depth, material, surge=False).copy()
+    t[1] = match_with_motion(*plate, 1, 0, True)[0]
+    return t
+
+
 def solve_floes(
     period: float,
     thickness: float,
@@ -78,12 +93,11 @@ def solve_floes(
         ka = k * diameter / 2
         if ka <= _ALL_SOLVED or (ka <= _NONE_SOLVED and diameter > 1.99 * diameters[solved[-1]]):
             solved.append(index)
-    held, free = [], []
-    for diameter in diameters[solved]:
-        floe = checked_floe(diameter / 2, thickness, period, depth, material)
-        plate = floe.profile, floe.radius, floe.poisson_ratio
-        held.append(match(*plate, floe.orders, 0))
-        if True in kinds:
-            free.append(held[-1].copy())
-            free[-1][1] = match_with_motion(*plate, 1, 0, True)[0]
-    return QuickFloes(k, diameters, np.array(solved), {False: held, True: free})
+    coefficients = {
+        surge: [
+            quick_coefficients(diameter / 2, thickness, period, depth, material, surge=surge)
+            for diameter in diameters[solved]
+        ]
+        for surge in kinds
+    }
+    return QuickFloes(k, diameters, np.array(solved), coefficients)

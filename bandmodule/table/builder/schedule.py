@@ -13,6 +13,7 @@ from bandmodule.table.builder.checkpoint import Finished
 from bandmodule.table.builder.config import TableConfig
 from bandmodule.table.builder.cost import equal_floe_seconds, node_cost
 from bandmodule.table.builder.equal_floes import equal_floe_axes
+from bandmodule.table.builder.samples import set_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +23,13 @@ class Estimate:
     seconds: NDArray[np.float64]  # on one core
     memory: NDArray[np.float64]  # bytes
     equal_seconds: NDArray[np.float64]  # of each row of equal floes
+    sample_seconds: NDArray[np.float64]  # of each set of samples
 
     def seconds_left(self, finished: Finished) -> float:
         """The seconds on one core of the tasks that a checkpoint does not hold."""
-        nodes = np.delete(self.seconds, list(finished.nodes))
-        return nodes.sum() + np.delete(self.equal_seconds, list(finished.equal_floes)).sum()
+        costs = self.seconds, self.equal_seconds, self.sample_seconds
+        done = finished.nodes, finished.equal_floes, finished.samples
+        return sum(np.delete(each, list(tasks)).sum() for each, tasks in zip(costs, done, strict=True))
 
 
 def node_name(point: tuple[float, ...]) -> str:
@@ -54,7 +57,8 @@ def estimate(config: TableConfig) -> Estimate:
         except InputError as error:
             raise InputError(f"at {node_name(point)}: {error}") from None
     seconds, memory = np.array(costs, dtype=float).T
-    return Estimate(seconds, memory, equal_floe_seconds(config))
+    per_set = 0.4 + (config.max_unknowns / 1000) ** 3  # s; measured at 1,000 unknowns
+    return Estimate(seconds, memory, equal_floe_seconds(config), np.full(set_count(config), per_set))
 
 
 def table_memory(config: TableConfig, nodes: int) -> float:

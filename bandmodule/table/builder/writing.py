@@ -60,14 +60,17 @@ def write_table(path: PathLike, table: Table) -> None:
                 **asdict(table.material),
             }
         )
-        for name, (dimensions, dtype, units, meaning) in layout(table.format_version, table.kinds).items():
+        for name, (dimensions, dtype, units, meaning) in layout(
+            table.format_version, table.kinds, table.calibrated
+        ).items():
             array = values[name]
-            if dimensions == (name,):
-                file.createDimension(name, array.size)
+            for dimension, size in zip(dimensions, array.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, size)
             if name.startswith("equal_") and array.size > _ROUND_ABOVE:
                 array = _rounded(array, _EQUAL_FLOE_BITS)
             # The medium is left uncompressed: every run reads it as it starts.
-            if "cover" in dimensions or dimensions == (name,):
+            if "cover" in dimensions or array.ndim == 1:
                 variable = file.createVariable(name, dtype, dimensions)
             else:
                 chunks = (1, *array.shape[1:])
