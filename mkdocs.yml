@@ -48,6 +48,7 @@ nav:
   - Tutorial: tutorial.md
   - How-to guides:
       - guides/python.md
+      - guides/kernels.md
       - guides/looking-at-files.md
       - guides/spectra.md
       - guides/ice-and-grids.md

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bandmodule.labelled.cellwise import evolve as evolve
     from bandmodule.labelled.cellwise import transform as transform
     from bandmodule.labelled.ice import FloeSizes as FloeSizes
+    from bandmodule.labelled.kernels import kernels as kernels
     from bandmodule.labelled.propagation import propagate as propagate
     from bandmodule.labelled.transects import transect as transect
     from bandmodule.material import Material as Material
@@ -49,6 +50,7 @@ _MODULE_OF = {
     "evolve": "labelled.cellwise",
     "transform": "labelled.cellwise",
     "FloeSizes": "labelled.ice",
+    "kernels": "labelled.kernels",
     "propagate": "labelled.propagation",
     "transect": "labelled.transects",
     "Material": "material",

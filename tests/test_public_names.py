@@ -40,6 +40,8 @@ CALLS = {
     "read_spectra": "path * format convention units variable site direction spread",
     "run": "config output * resume",
     "transform": f"{ICE} width normal {ON_CELLS} partial_breakup {STRENGTH}",
+    "kernels": "period concentration thickness floe_diameter * width table per_cell_area dissipation"
+    f" {MORE} unbroken_diameter size_from_cover",
     "evolve": f"{ICE} duration {ON_CELLS} {STRENGTH}",
     "propagate": f"{ICE} duration land {ON_CELLS} partial_breakup {STRENGTH} healing_time"
     " open_water open_concentration scheme smooth_rays wind",

@@ -137,12 +137,14 @@ class _Line:
         self._segments = make_segments(bins, medium.table.angle_bins)
 
     def _solve(self, rates: Rates, seas: Array, normals: Array, spectra: Array) -> None:
+        node_widths = self._medium.scattering.node_widths(rates.coordinates)
         for frequency in range(seas.shape[1]):
             group, lane = divmod(frequency, WIDTH)
             rate, shape, odds, limit, loss = (
                 values[..., lane] for values in rates.of_group(self._shapes, group)
             )
-            wavenumber, onset = rates.wavenumber[:, group, lane], onset_of(self._medium.table)
+            wavenumber = rates.wavenumber[:, group, lane]
+            onset = np.maximum(onset_of(self._medium.table), rate * node_widths[:, group, lane])
             rate = rate * factors_along_line(rate, loss, wavenumber, self._widths[self.icy], onset)
             phase = wavenumber * self._stretches
             odds = odds * slab.edge_interference(

@@ -260,7 +260,10 @@ def _readers(
             of_spectra.append(path)
             continue
         with open_variables(path) as variables:
-            if any(each.name == "reflection" for each in variables):
+            if any(
+                each.name in ("scattering_rate", "scattering_rate_free") and "turn" in each.dimensions
+                for each in variables
+            ):
                 raise InputError("it is a table; describe it with: bandmodule table info")
             own = find_ice(variables, ice, str(path))
             found |= set(own)

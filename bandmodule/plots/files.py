@@ -15,11 +15,10 @@ from bandmodule.plots.chart import draw_chart
 from bandmodule.plots.maps import MAPPED, draw_maps
 from bandmodule.plots.scores import draw_scores
 from bandmodule.plots.spectra import draw_spectra
-from bandmodule.plots.table import draw_table
+from bandmodule.plots.table import draw_kernel_file
 from bandmodule.runtime.files import PathLike, check_writable, replacing
 from bandmodule.runtime.netcdf import open_netcdf
 from bandmodule.runtime.progress import progress
-from bandmodule.table.file import open_table
 
 _STYLE = {
     "text.parse_math": False,
@@ -117,8 +116,8 @@ def draw(
         _animate(path, Path(picture), time, fields, region)
         return
     with new_picture(picture, [path]) as (figure, titles), open_netcdf(path) as file:
-        if "reflection" in file.variables:
-            titles.append(draw_table(figure, open_table(path)))
+        if {"reflection", "reflection_free"} & set(file.variables):
+            titles.append(draw_kernel_file(figure, path))
             return
         try:
             output = xr.open_dataset(xr.backends.NetCDF4DataStore(file), cache=False, decode_timedelta=False)
