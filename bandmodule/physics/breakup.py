@@ -1,12 +1,10 @@
-"""Whether waves break the ice, and the floes that they leave.
+"""Whether waves break the ice, how much of a cell they break, and the floes that they leave.
 
 Each criterion gives a strain, and the ice breaks where that exceeds σ/Y, its flexural strength over its
 modulus. The largest floe left is half the mean wavelength in ice (Williams and others 2013).
 
-A wave under an endless elastic plate, and how much of an open-water wave passes into it.
-
-With α = ω²/g, draught d and β = Y h³ / (12 (1 - ν²) ρ_w g), the wavenumber in ice solves (Fox and Squire
-1994; Williams and others 2013, with the draught added)
+The ice is an endless elastic plate. With α = ω²/g, draught d and β = Y h³ / (12 (1 - ν²) ρ_w g), the
+wavenumber in ice solves (Fox and Squire 1994; Williams and others 2013, with the draught added)
 
     (β k⁴ + 1 - α d) k tanh k(H - d) = α.
 
@@ -35,6 +33,8 @@ if TYPE_CHECKING:
     from bandmodule.physics.medium import Medium
 
 _FAINT = 0.02  # of the breaking strain; a cell's mean under this breaks no part of it
+_DECAYS = 1e-9, 1e4  # the range to which τ is held
+_NO_LOSS = 1e-9  # 1/m
 _HALVINGS = 14  # of the interval in which the broken share is sought
 
 
@@ -90,8 +90,9 @@ class WavesInIce(NamedTuple):
     widths: Array  # [frequency]; Hz
 
     def take(self, cells: NDArray[np.int64], factor: Array | float = 1.0) -> "WavesInIce":
-        factors, wavenumber, thickness = (each[cells] for each in self[1:4])
-        return WavesInIce(self.density[cells] * factor, factors, wavenumber, thickness, self.widths)
+        """Those of some cells, with their energy multiplied by a ``factor``."""
+        others = self.strain_factor[cells], self.wavenumber[cells], self.thickness[cells]
+        return WavesInIce(self.density[cells] * factor, *others, self.widths)
 
     @property
     def strain(self) -> Array:
@@ -115,13 +116,8 @@ def _voermans2020(waves: WavesInIce) -> Array:
     As in their section 2.2, a is Hs/2 on the ice, and λ follows from the peak period as in open water.
     """
     peak = np.take_along_axis(waves.wavenumber, waves.density.argmax(axis=1, keepdims=True), axis=1)[:, 0]
-    return (
-        2
-        * np.sqrt((waves.density * waves.widths).sum(axis=1))
-        * waves.thickness
-        * (peak / (2 * np.pi)) ** 2
-        / 0.014
-    )
+    amplitude = 2 * np.sqrt((waves.density * waves.widths).sum(axis=1))
+    return amplitude * waves.thickness * (peak / (2 * np.pi)) ** 2 / 0.014
 
 
 CRITERIA: dict[str, Callable[[WavesInIce], Array]] = {
@@ -134,8 +130,7 @@ CRITERIA: dict[str, Callable[[WavesInIce], Array]] = {
 class Profile(NamedTuple):
     """How the waves fall off across the cells of a batch."""
 
-    # τ [cell, frequency] of some of the cells, given the diameter (m) of the pieces that their waves would
-    # leave.
+    # τ [cell, frequency] across some of the cells, were they all in pieces of the given diameter (m).
     decay: Callable[[NDArray[np.int64], Array], Array]
     of_mean: bool  # the batch's E(f) is each cell's mean, and not that at its front
 
@@ -150,30 +145,72 @@ class Breaking(NamedTuple):
 
 
 def _of_ice(ice: Ice, name: str, usual: float) -> Array:
+    """An input for each cell, if there is one."""
     return ice.inputs.get(name, np.full(ice.thickness.size, usual))
 
 
 def _stiffness(medium: "Medium", ice: Ice) -> Array:
     """β, in m⁴."""
     material, modulus = medium.table.material, _of_ice(ice, "youngs_modulus", medium.physics.modulus)
-    return (
-        modulus * ice.thickness**3 / (12 * (1 - material.poisson_ratio**2) * material.water_density * GRAVITY)
-    )
+    rigidity = modulus * ice.thickness**3 / (12 * (1 - material.poisson_ratio**2))
+    return rigidity / (material.water_density * GRAVITY)
+
+
+def _plate(medium: "Medium", ice: Ice) -> tuple[Array, Array, Array]:
+    """β, the draught and the depth. The table gives the densities and Poisson's ratio."""
+    material = medium.table.material
+    draught = material.ice_density / material.water_density * ice.thickness
+    return _stiffness(medium, ice), draught, _of_ice(ice, "depth", medium.table.depth)
 
 
 def smallest_piece(medium: "Medium", ice: Ice) -> Array:
     """m. The flexural limit is ½ (π⁴ Y h³ / (48 ρ g (1 - ν²)))^¼ (Mellor 1986), as in WAVEWATCH III."""
-    least = medium.physics.smallest_fragment
-    return (
-        np.pi / 2 * (_stiffness(medium, ice) / 4) ** 0.25
-        if least == "flexural"
-        else np.full(ice.thickness.size, least)
+    if medium.physics.smallest_fragment == "flexural":
+        return np.pi / 2 * (_stiffness(medium, ice) / 4) ** 0.25
+    return np.full(ice.thickness.size, medium.physics.smallest_fragment)
+
+
+def _waves_in_ice(medium: "Medium", ice: Ice, density: Array) -> WavesInIce:
+    """From the E(f) of open water, which is nowhere negative."""
+    omega = 2 * np.pi / medium.periods
+    k, speed = (
+        np.ascontiguousarray(each.reshape(len(each), medium.energy_weights.size)[:, : omega.size])
+        for each in medium.dispersion.at(ice.depth)[:2]
     )
+    k_ice, flux = _wavenumbers(omega[None] ** 2 / GRAVITY, k, density > 0, *_plate(medium, ice))
+    passed = density * 4 * k * k_ice / (k + k_ice) ** 2 * speed / (omega * flux)
+    strain_factor = ice.thickness[:, None] / 2 * k_ice**2
+    return WavesInIce(
+        passed, strain_factor, np.broadcast_to(k, passed.shape), ice.thickness, medium.frequency_widths
+    )
+
+
+def _pieces(medium: "Medium", ice: Ice, waves: WavesInIce) -> tuple[Array, Array]:
+    """The wavelength in ice at the mean period √(m0/m2), and the largest piece that it leaves."""
+    variance = waves.density * waves.widths
+    omega_squared = (variance * (2 * np.pi / medium.periods) ** 2).sum(axis=1) / variance.sum(axis=1)
+    alpha = omega_squared[:, None] / GRAVITY
+    wavelength = 2 * np.pi / _wavenumbers(alpha, alpha, alpha > 0, *_plate(medium, ice))[0, :, 0]
+    return wavelength, np.maximum(wavelength / 2, smallest_piece(medium, ice))
+
+
+def loss_over_broken(medium: "Medium", ice: Ice, pieces: Array, density: Array) -> Array | float:
+    """The dissipation in this ice as it is, over that once all of it is in ``pieces`` (m)."""
+    if medium.physics.broken_ice_factor == 1 and not medium.dissipation.depends_on_size:
+        return 1.0
+    broken = ice.broken_to(pieces, medium.form.diameter_edges)
+    return (medium.per_metre(ice, density)[1] + _NO_LOSS) / (medium.per_metre(broken, density)[1] + _NO_LOSS)
+
+
+def _mean_of_decay(decay: Array) -> Array:
+    """The mean of exp(-τ s) for s from 0 to 1."""
+    return -np.expm1(-decay) / decay
 
 
 def _broken_share(
     criterion: Callable[[WavesInIce], Array], front: WavesInIce, decay: Array, limit: Array
 ) -> Array:
+    """The s at which the strain falls to its ``limit``, by bisection."""
     cells = np.arange(limit.size)
     share = np.where(criterion(front.take(cells, np.exp(-decay))) > limit, 1.0, 0.0)
     cells = cells[(criterion(front) > limit) & (share == 0)]
@@ -188,60 +225,34 @@ def _broken_share(
 def break_floes(medium: "Medium", ice: Ice, density: Array, profile: Profile | None = None) -> Breaking:
     """For a batch of ice cells under waves whose E(f) is ``density`` [cell, frequency], in m² s.
 
-    Without a ``profile`` each cell breaks whole or not at all. The table gives the densities and Poisson's
-    ratio.
+    Without a ``profile`` each cell breaks whole or not at all.
     """
-    physics, material, count = medium.physics, medium.table.material, medium.frequencies.size
+    physics, criterion = medium.physics, CRITERIA[medium.physics.breakup_criterion]
     found = Breaking._make(np.zeros((4, len(density))))
     found.diameter[:] = np.inf
-    needed = (density > 0) & (medium.frequencies > 0)
-    wavy = np.flatnonzero(needed.any(axis=1))
-    ice, needed, omega = ice.take(wavy), needed[wavy], 2 * np.pi / medium.periods
-    plate = (
-        _stiffness(medium, ice),
-        material.ice_density / material.water_density * ice.thickness,
-        _of_ice(ice, "depth", medium.table.depth),
-    )
-    k, speed = (
-        np.ascontiguousarray(each.reshape(len(each), medium.energy_weights.size)[:, :count])
-        for each in medium.dispersion.at(ice.depth)[:2]
-    )
-    k_ice, flux = _wavenumbers(omega[None] ** 2 / GRAVITY, k, needed, *plate)
-    in_ice = np.where(needed, density[wavy], 0.0) * 4 * k * k_ice / (k + k_ice) ** 2 * speed / (omega * flux)
-    waves = WavesInIce(
-        in_ice,
-        ice.thickness[:, None] / 2 * k_ice**2,
-        np.broadcast_to(k, in_ice.shape),
-        ice.thickness,
-        medium.frequency_widths,
-    )
-    found.significant_strain[wavy], criterion, smallest = (
-        2 * waves.strain,
-        CRITERIA[physics.breakup_criterion],
-        smallest_piece(medium, ice),
-    )
-    limit = _of_ice(ice, "flexural_strength", physics.strength) / _of_ice(
-        ice, "youngs_modulus", physics.modulus
-    )
+    strength = _of_ice(ice, "flexural_strength", physics.strength)
+    limit = strength / _of_ice(ice, "youngs_modulus", physics.modulus)
 
-    def pieces(cells: NDArray[np.int64], factor: Array | float = 1.0) -> tuple[Array, Array]:
-        """The wavelength at the mean period √(m0/m2), and the largest piece that it leaves."""
-        variance = in_ice[cells] * factor * medium.frequency_widths
-        alpha = ((variance * omega**2).sum(axis=1) / (GRAVITY * variance.sum(axis=1)))[:, None]
-        wavelength = (
-            2 * np.pi / _wavenumbers(alpha, alpha, alpha > 0, *(each[cells] for each in plate))[0, :, 0]
-        )
-        return wavelength, np.maximum(wavelength / 2, smallest[cells])
+    density = np.where((density > 0) & (medium.frequencies > 0), density, 0.0)
+    cells = np.flatnonzero(density.any(axis=1))
+    waves = _waves_in_ice(medium, ice.take(cells), density[cells])
+    found.significant_strain[cells] = 2 * waves.strain
 
-    cells = np.flatnonzero(criterion(waves) > limit * (_FAINT if profile and profile.of_mean else 1))
-    share, factor = np.ones(cells.size), np.ones((cells.size, count))
+    may_break = criterion(waves) > limit[cells] * (_FAINT if profile and profile.of_mean else 1)
+    cells, waves = cells[may_break], waves.take(np.flatnonzero(may_break))
+    share = np.ones(cells.size)
     if profile and cells.size:
-        decay = np.clip(profile.decay(wavy[cells], pieces(cells)[1]), 1e-9, 1e4)
-        front = decay / -np.expm1(-decay) if profile.of_mean else factor
-        share = _broken_share(criterion, waves.take(cells, front), decay, limit[cells])
+        its_ice = ice.take(cells)
+        pieces = _pieces(medium, its_ice, waves)[1]
+        decay = np.clip(profile.decay(cells, pieces), *_DECAYS)
+        if profile.of_mean:  # go back to the cell's front, through its ice as it is
+            as_it_is = decay * loss_over_broken(medium, its_ice, pieces, density[cells])
+            waves = waves._replace(density=waves.density / _mean_of_decay(np.clip(as_it_is, *_DECAYS)))
+        share = _broken_share(criterion, waves, decay, limit[cells])
         # The pieces are those of the mean waves in the broken part.
-        factor = front * -np.expm1(-decay * share[:, None]) / (decay * share[:, None] + 1e-300)
-        cells, factor, share = cells[share > 0], factor[share > 0], share[share > 0]
-    found.fraction[wavy[cells]] = share
-    found.wavelength[wavy[cells]], found.diameter[wavy[cells]] = pieces(cells, factor)
+        broken = np.flatnonzero(share)
+        cells, share = cells[broken], share[broken]
+        waves = waves.take(broken, _mean_of_decay(decay[broken] * share[:, None]))
+    found.fraction[cells] = share
+    found.wavelength[cells], found.diameter[cells] = _pieces(medium, ice.take(cells), waves)
     return found

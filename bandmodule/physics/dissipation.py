@@ -42,6 +42,7 @@ class Dissipation:
         for name in set(self._parameters) - {*OF_ICE, *OF_WAVES}:
             raise InputError(f"a law cannot depend on {name!r}. {suggestion(name, OF_ICE + OF_WAVES)}")
         self.depends_on_waves = any(name in OF_WAVES for name in self._parameters)
+        self.depends_on_size = "floe_diameter" in self._parameters
         # The last frequency is repeated to fill the last group of four, in bins of no width.
         self._count, self._spare = frequencies.size, (0, -frequencies.size % WIDTH)
         self._frequencies, self._widths = (
@@ -49,7 +50,7 @@ class Dissipation:
             np.pad(widths, self._spare),
         )
         if self._parameters == ("frequency",):  # a user's polynomial is checked now, and not at the first ice
-            law(frequency=frequencies)
+            law(frequency=frequencies[None])
 
     def _evaluate(self, ice: Ice, wavenumber: Array, density: Array | None = None) -> Array:
         given = {
@@ -59,7 +60,9 @@ class Dissipation:
             **{name: values[:, None] for name, values in ice.inputs.items()},
         }
         for name in set(self._parameters) & set(ON_REQUEST) - set(ice.inputs):
-            raise InputError(f"the law of dissipation depends on the {FIELD[name].about}; give {name}")
+            raise InputError(
+                f"the law of dissipation depends on the {FIELD[name].about}; give {name} for each cell"
+            )
         if density is not None:
             m0, m2 = ((density * self._widths * self._frequencies**power).sum(axis=1) for power in (0, 2))
             waves = 4 * np.sqrt(m0[:, None]), np.sqrt(m0 / (m2 + TINY))[:, None], density
@@ -67,19 +70,19 @@ class Dissipation:
 
         def at(thickness: Array) -> Array:
             arguments = given | {"thickness": thickness[:, None]}
-            return np.asarray(self._law(**{name: arguments[name] for name in self._parameters}), dtype=float)
+            asked = {name: arguments[name][:, : self._count] for name in self._parameters}
+            return np.atleast_2d(np.asarray(self._law(**asked), dtype=float))
 
-        if (
-            ice.category_shares is None
-            or ice.category_thickness is None
-            or "thickness" not in self._parameters
-        ):
-            rate = np.atleast_2d(at(ice.thickness))
+        shares, thicknesses = ice.category_shares, ice.category_thickness
+        if shares is None or thicknesses is None or "thickness" not in self._parameters:
+            rate = at(ice.thickness)
         else:
-            rate = np.zeros((ice.thickness.size, self._frequencies.size))
-            for shares, thickness in zip(ice.category_shares.T, ice.category_thickness.T, strict=True):
-                rate += shares[:, None] * at(thickness)
-        return np.minimum(np.broadcast_to(rate, (len(rate), self._frequencies.size)), _LARGEST, order="C")
+            rate = np.zeros((ice.thickness.size, self._count))
+            for share, thickness in zip(shares.T, thicknesses.T, strict=True):
+                rate += share[:, None] * at(thickness)
+        filled = np.empty((len(rate), self._frequencies.size))
+        filled[:, : self._count], filled[:, self._count :] = rate, rate[:, -1:]
+        return np.minimum(filled, _LARGEST, out=filled)
 
     def _mean_over_path(self, ice: Ice, wavenumber: Array, density: Array, path: Array) -> Array:
         """Each cell takes its own steps, so its result does not depend on the rest of the batch."""

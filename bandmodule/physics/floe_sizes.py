@@ -94,11 +94,10 @@ def broken_shares(
 ) -> Array:
     """The shares [cell, class] once a ``fraction`` of each cell is in pieces, none over the ``largest``.
 
-    A class whose centre lies above that keeps at most the rest of what it had in the ``whole`` ice,
-    so the same waves break nothing more. If that is not known, the small floes are taken to lie in the broken
-    part. The area goes to the classes that are left, as the default size law from the ``smallest`` piece
-    shares it
-    out.
+    A class whose centre lies above that keeps at most 1 - fraction of what it had in the ``whole`` ice, so
+    the same waves break nothing more. If the whole ice is not known, the small floes are taken to be pieces
+    already. The area goes to the smaller classes, as the default size law from the ``smallest`` piece shares
+    it out.
     """
     edges = np.asarray(edges, dtype=float)
     left = np.maximum(np.searchsorted(class_centres(edges), largest, "right"), 1)

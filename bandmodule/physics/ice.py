@@ -104,16 +104,12 @@ class Ice:
 
     def broken_to(self, diameter: NDArray[np.float64], edges: tuple[float, ...] | None) -> "Ice":
         """As if all of it were in pieces of up to this diameter (m). A histogram has these ``edges``."""
-        whole = replace(self, floe_diameter=np.minimum(self.floe_diameter, diameter), other_share=None)
+        broken = replace(self, floe_diameter=np.minimum(self.floe_diameter, diameter), other_share=None)
         if edges is None or self.size_shares is None:
-            return whole
-        everywhere = np.ones(diameter.size)
-        return replace(
-            whole,
-            size_shares=broken_shares(
-                self.size_shares, edges, diameter, SMALLEST_BROKEN * everywhere, everywhere, None
-            ),
-        )
+            return broken
+        least, everywhere = np.full(diameter.size, SMALLEST_BROKEN), np.ones(diameter.size)
+        shares = broken_shares(self.size_shares, edges, diameter, least, everywhere, None)
+        return replace(broken, size_shares=shares)
 
     def take(self, cells: NDArray[np.int64]) -> "Ice":
         """The ice of these cells, in their order."""

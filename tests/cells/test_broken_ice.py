@@ -10,7 +10,10 @@ from numpy.testing import assert_allclose
 
 import bandmodule as bm
 from bandmodule.cells.bins import make_bins
+from bandmodule.cells.grid import rectangular_grid
+from bandmodule.cells.model import Model
 from bandmodule.cells.sea_states import jonswap, spreading
+from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import clean_ice
 from tests.cells.seas import SCHEMES, component
 
@@ -18,36 +21,29 @@ FREQUENCIES = np.geomspace(0.05, 0.25, 16)
 BINS = make_bins(FREQUENCIES, 15.0 * np.arange(24), "cartesian")
 EDGES = [0, 30, 60, 120, 300, 1000]
 SEAS = [(2.0, 8.0, 2.0), (5.0, 10.0, 1.2)]  # height, period and the ice's thickness
+STEP = 4 * 3600.0
 BREAKING = {"preset": "forecast", "breakup": True}
 pytestmark = pytest.mark.filterwarnings("ignore:.*outside the table")
 
 
-def edge(spacing, sea, shape=None, **keys):
-    """Ice behind a straight edge, which runs along a diagonal if the grid has a ``shape``."""
-    bmi, fields = component(
-        shape or [1, 1 + round(1e5 / spacing)],
-        spacing,
-        FREQUENCIES,
-        3600.0,
-        preset="forecast",
-        **{"physics.breakup": True, **keys},
-    )
-    rows, columns = np.indices(fields["flags"].shape)
+def edge(spacing, sea, shape=None, hours=16, **keys):
+    """100 km of ice behind a straight edge, which runs along a diagonal if the grid has a ``shape``."""
+    cells = shape or [1, 1 + round(1e5 / spacing)]
+    keys = {"preset": "forecast", "physics.breakup": True, **keys}
+    bmi, fields = component(cells, spacing, FREQUENCIES, STEP, **keys)
+    rows, columns = np.indices(cells)
     ice = rows + columns >= (shape[0] if shape else 1)
-    fields["concentration"][ice], fields["incoming_height"][~ice], fields["incoming_direction"][:] = (
-        0.9,
-        sea[0],
-        45 * bool(shape),
-    )
+    fields["concentration"][ice], fields["incoming_height"][~ice] = 0.9, sea[0]
     fields["incoming_period"][:], fields["thickness"][:] = sea[1:]
-    bmi.update_until(16 * 3600.0)
+    fields["incoming_direction"][:] = 45 if shape else 0
+    bmi.update_until(hours * 3600.0)
     return bmi, fields
 
 
 @cache
-def fine_width(sea):
+def fine_width(sea, **keys):
     """km, counted in whole cells of 1 km."""
-    return edge(1e3, sea, **{"physics.partial_breakup": False})[1]["broken_fraction"].sum()
+    return edge(1e3, sea, **{"physics.partial_breakup": False}, **keys)[1]["broken_fraction"].sum()
 
 
 def efth(height, period):
@@ -66,15 +62,32 @@ def test_the_broken_width_is_that_of_a_fine_grid(sea, scheme, spacing):
 @pytest.mark.parametrize("sea", SEAS)
 def test_so_it_is_behind_an_oblique_edge_in_a_band_and_along_a_transect(sea):
     oblique = edge(5e4, sea, [8, 8])[1]["broken_fraction"][5].sum() * 50 / np.sqrt(2)
-    band = (
-        100
-        * bm.transform(efth(*sea[:2]), 0.9, sea[2], 1000.0, width=1e5, normal=90, **BREAKING).broken_fraction
-    )
-    line = (
-        10
-        * bm.transect(efth(*sea[:2]), [0.9] * 10, sea[2], 1000.0, width=1e4, **BREAKING).broken_fraction.sum()
-    )
+    given = efth(*sea[:2]), 0.9, sea[2], 1000.0
+    band = 100 * bm.transform(*given, width=1e5, normal=90, **BREAKING).broken_fraction
+    line = 10 * bm.transect(*given, width=[1e4] * 10, **BREAKING).broken_fraction.sum()
     assert [oblique, band, line] == pytest.approx([fine_width(sea)] * 3, rel=0.06, abs=2)
+
+
+@pytest.mark.parametrize("factor", [0.25, 3.0])
+def test_so_it_is_where_broken_ice_loses_waves_at_another_rate(factor):
+    """The loss in the broken part alone decides how far the waves break the ice."""
+    sea, physics = efth(*SEAS[0][:2]), {"broken_ice_factor": factor, **BREAKING}
+    coarse = 50 * edge(5e4, SEAS[0], hours=48, **{"physics.broken_ice_factor": factor})[1]["broken_fraction"]
+    line = 50 * bm.transect(sea, 0.9, 2.0, 1000.0, width=[5e4] * 2, **physics).broken_fraction
+    uniform = bm.transect(sea, 0.9, 2.0, 1000.0, width=[2e3] * 50, dissipation_factor=factor, **BREAKING)
+    expected = 2 * uniform.broken_fraction.sum().item()
+    assert [coarse.sum(), line.sum()] == pytest.approx([expected] * 2, rel=0.1, abs=2)
+
+
+def test_a_transect_scatters_from_the_floes_that_it_has_broken():
+    given, widths = (efth(2, 8), 0.9, 2.0), [2e3] * 10
+    out = bm.transect(*given, 1000.0, width=widths, partial_breakup=False, **BREAKING)
+    whole, broken = (
+        bm.transect(*given, size, width=widths, preset="forecast") for size in (1000.0, out.broken_diameter)
+    )
+    assert 0 < out.broken_fraction.sum() < 10
+    assert_allclose(out.significant_height, broken.significant_height, rtol=1e-3)
+    assert abs(out.significant_height / whole.significant_height - 1).max() > 0.02
 
 
 @pytest.mark.parametrize("form", [{}, {"ice.floe_diameter_is": "mean"}, {"ice.diameter_edges": EDGES}])
@@ -86,11 +99,11 @@ def test_every_form_of_size_breaks_that_share_once_and_restarts(form, precision,
     if "area_shares" in fields:
         assert_allclose(fields["broken_area_shares"][0, 1, -1], 1 - share, rtol=1e-6)
     bmi.save_restart(tmp_path / "restart.nc")
-    bmi.update_until(32 * 3600.0)
+    bmi.update_until(24 * 3600.0)
     after = {name: values.copy() for name, values in fields.items()}
     assert after["broken_fraction"][0, 1] == pytest.approx(share, abs=1e-3)
     bmi.load_restart(tmp_path / "restart.nc")
-    bmi.update_until(32 * 3600.0)
+    bmi.update_until(24 * 3600.0)
     np.testing.assert_equal(fields, after)
 
 
@@ -108,7 +121,7 @@ def test_a_histogram_that_is_given_back_breaks_no_further():
 
 
 def test_a_partly_broken_cell_scatters_as_its_two_parts_do():
-    medium = edge(5e4, SEAS[0])[0]._running.model.medium
+    medium = edge(5e4, SEAS[0], hours=0)[0]._running.model.medium
     whole, pieces = (clean_ice([0.9], [2.0], [size], np.ones(1, bool)) for size in (1000.0, 70.0))
     mixed = replace(whole, other_diameter=np.array([70.0]), other_share=np.array([0.3]))
     assert_allclose(
@@ -118,38 +131,65 @@ def test_a_partly_broken_cell_scatters_as_its_two_parts_do():
     )
 
 
+def calm(bmi, fields, days):
+    """The implicit scheme may take these days as one step."""
+    fields["incoming_height"][0, 0] = 0
+    bmi.update_until(bmi.get_current_time() + days * 86400.0)
+    return fields["broken_fraction"][0, 1].copy()
+
+
 @pytest.mark.parametrize("form", [{}, {"ice.diameter_edges": EDGES}])
-@pytest.mark.parametrize("cover", [0.7, 0.9])
-def test_broken_ice_heals_by_its_time_only_under_a_close_cover(form, cover):
-    bmi, fields = edge(25e3, SEAS[1], **form, **{"physics.healing_time": 5 * 86400.0})
+@pytest.mark.parametrize(("cover", "heals"), [(0.79, False), (0.8, True)])
+def test_broken_ice_heals_by_its_time_only_under_a_close_cover(form, cover, heals):
+    bmi, fields = edge(25e3, SEAS[1], hours=8, **form, **{"physics.healing_time": 86400.0})
     assert fields["broken_fraction"][0, 1] == 1 and fields["broken_diameter"][0, 1] < 120
-    fields["incoming_height"][0, 0], fields["concentration"][0, 1:] = 0, cover
-    bmi.update_until(2 * 86400.0)
-    before = fields["broken_fraction"][0, 1].copy()
-    bmi.update_until(7 * 86400.0)
-    left = fields["broken_fraction"][0, 1]
-    assert left == pytest.approx(before * np.exp(-1 * (cover > 0.8))) and (
-        fields["broken_diameter"][0, 1] == 1000
-    ) == (cover > 0.8)
+    fields["concentration"][0, 1:] = cover
+    before, after = calm(bmi, fields, 0.5), calm(bmi, fields, 1)
+    assert after == pytest.approx(before * np.exp(-1 * heals))
+    assert (fields["broken_diameter"][0, 1] == 1000) == heals
     if form:
-        assert fields["area_shares"][0, 1, -1] == pytest.approx(1 - left)
+        assert fields["area_shares"][0, 1, -1] == pytest.approx(1 - after)
+
+
+def test_a_cell_stays_partly_broken_until_its_host_changes_the_size():
+    bmi, fields = edge(5e4, SEAS[0])
+    share = fields["broken_fraction"][0, 1].copy()
+    fields["floe_diameter"][0, 1] = 990  # the waves are still there
+    bmi.update()
+    assert fields["broken_fraction"][0, 1] == pytest.approx(share, abs=0.01)
+    assert calm(bmi, fields, 0.5) == pytest.approx(share, abs=0.01)
+    fields["floe_diameter"][0, 1] = 1000
+    assert calm(bmi, fields, 0.1) == 0
+
+
+@pytest.mark.parametrize("mode", ["band", "source"])
+def test_a_host_that_asks_for_healing_gets_it_in_every_mode(mode):
+    physics = Physics(breakup=True, healing_time=1000.0)
+    model = Model(mode, bm.open_table(), rectangular_grid((1, 1), (1e3, 1e3)), BINS, physics)
+    fields, sizes = model.fields, []
+    fields["concentration"][:], fields["thickness"][:] = 0.9, 1.0
+    for height in (3.0, 0.0, 0.0):
+        fields["incoming"][:] = np.degrees(efth(height, 9).values)
+        model.step(500.0)
+        fields["floe_diameter"][:] = fields["broken_diameter"]
+        sizes.append(fields["broken_diameter"][0])
+    assert sizes[0] == sizes[1] < 100 and sizes[2] == 300
+    assert fields["broken_fraction"] == pytest.approx(np.exp(-1))
 
 
 def test_thin_ice_breaks_down_to_the_flexural_limit():
-    """A ship's wake, 23 m long, in ice like that of the Saguenay fjord."""
-    wake = efth(1.0, 4.0).assign_coords(freq=3 * FREQUENCIES)
+    """The ice is like that of the Saguenay fjord. Half the length of these ripples in it is smaller still."""
+    wake = efth(1.0, 4.0).assign_coords(freq=20 * FREQUENCIES)
+    ice = {"concentration": 1.0, "thickness": 0.16, "youngs_modulus": 3e9, "breakup": True}
     found = {
         least: bm.transform(
-            wake, 1.0, 0.16, 1000.0, width=1.0, smallest_fragment=least, youngs_modulus=3e9, breakup=True
-        ).broken_diameter
+            wake, **ice, width=1.0, scattering=False, smallest_fragment=least
+        ).broken_diameter.item()
         for least in ("flexural", 20.0, 0.1)
     }
     limit = 0.5 * (np.pi**4 * 3e9 * 0.16**3 / (48 * 1025 * 9.81 * (1 - 0.3**2))) ** 0.25
-    assert (
-        found[20.0] == 20
-        and found["flexural"] == pytest.approx(max(limit, found[0.1].item()))
-        and found["flexural"] < 11
-    )
+    assert found[0.1] < limit < found[20.0] == 20
+    assert found["flexural"] == pytest.approx(limit)
 
 
 def test_each_cell_breaks_at_its_own_strength():
@@ -165,7 +205,7 @@ def test_each_cell_breaks_at_its_own_strength():
 
 def test_a_host_is_given_the_stress_that_the_limit_withheld():
     limited, free = (
-        edge(1e3, (7.0, 11.0, 2.0), **keys)[1] for keys in ({}, {"physics.stress_limit": "none"})
+        edge(1e3, (7.0, 11.0, 2.0), hours=4, **keys)[1] for keys in ({}, {"physics.stress_limit": "none"})
     )
     assert limited["stress_x"].max() == pytest.approx(1.8) and "withheld_stress_x" not in free
     assert_allclose(limited["stress_x"] + limited["withheld_stress_x"], free["stress_x"], atol=1e-9)

@@ -41,7 +41,7 @@ def test_a_histogram_stays_broken_after_the_storm_and_across_a_restart(run, mode
     assert_allclose(shares.sum("floe_class"), 1)
     part(1200, "write = 'restart.nc'")
     second = part(2400, "read = 'restart.nc'")
-    for name in whole.variables:
+    for name in (name for name, each in whole.variables.items() if "time" in each.dims):
         assert_array_equal(second[name], whole.isel(time=[2, 3])[name], err_msg=name)
 
 

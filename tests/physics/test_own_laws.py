@@ -1,4 +1,4 @@
-"""Laws that users give as numbers."""
+"""Laws that users give as numbers or as functions."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import bandmodule as bm
 from tests.bmi.case import initialized, load, stepped
+from tests.labelled.seas import swell
 from tests.physics.losses import ACCURACY, FREQUENCIES, MODES, band, beam
 from tests.physics.test_presets import FUNCTIONS
 
@@ -121,6 +122,21 @@ def test_a_function_is_a_law_in_every_mode_and_in_a_run(tmp_path):
 def test_a_bad_function_is_refused(law, cause):
     with pytest.raises(bm.InputError, match=cause):
         FUNCTIONS["evolve"](dissipation=law)
+
+
+def test_a_function_sees_just_the_callers_frequencies():
+    """Inside, they are filled up to a multiple of four."""
+    sea, rates = swell().isel(freq=slice(5)), 1e-4 * np.arange(5)
+    by_position, by_label = (
+        bm.evolve(sea, 0.6, 1.5, duration=600.0, dissipation=law)
+        for law in (lambda frequency: rates + 0 * frequency[0], xr.DataArray(rates, {"freq": sea.freq}))
+    )
+    xr.testing.assert_allclose(by_position, by_label)
+
+
+def test_a_configuration_file_names_no_function(tmp_path):
+    with pytest.raises(bm.InputError, match="dissipation"):
+        initialized(tmp_path, physics={"dissipation": "numpy.square"})
 
 
 def test_a_law_need_not_be_defined_where_it_is_calm():
