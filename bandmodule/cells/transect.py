@@ -1,31 +1,30 @@
-"""The steady waves along a line of differing cells, each an endless band, by adding their kernels.
+"""The steady waves along a line of differing cells, each an endless band.
 
-The line is a stack of layers: the inside of each cell, and a mirror of reflectivity (√r₁ - √r₂)² wherever
-the ice changes. If all that lies beyond a layer reflects B, and the layer has kernels R and T, then
-
-    S = (I - R B)⁻¹ T    carries the forward flux across it, and    B' = R + T B S.
-
-Waves that have only been mirrored keep their sine, so they are followed apart and stay in the caller's
-own bins; only the scattered rest is resolved on the table's.
+The line is a stack of layers, which ``transect_layers.py`` adds up: the inside of each cell, and a mirror of
+reflectivity (√r₁ - √r₂)² wherever the ice changes, with r that of each side's edge to open water.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bandmodule.cells.band.segments import Segments, cut, make_segments
+from bandmodule.cells.band.segments import make_segments
 from bandmodule.cells.band.step import waves_across
 from bandmodule.cells.batch import known_spectra
 from bandmodule.cells.bins import Bins
+from bandmodule.cells.transect_layers import DARKEST, Layers, pass_seas, unscattered_waves
 from bandmodule.errors import InputError
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.localisation import factors_along_line, onset_of
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.rates import Rates
-from bandmodule.runtime.compiling import WIDTH, Array, compiled
+from bandmodule.runtime.compiling import Array
+from bandmodule.runtime.lanes import TINY, in_lanes
 from bandmodule.table import slab
 
-_CLEAR = 1e-14  # an optical width under this does nothing
+_CLEAR = 1e-20  # a scattering rate under this share of the extinction is none
 _OPAQUE = 1e7  # more scattering lengths than this let nothing more through, but rounding would
 _MOST_VALUES = 2**30  # in the result
 # A law that depends on the waves is solved again until no cell's variance changes by more than this share.
@@ -36,80 +35,6 @@ def _stretches(icy: NDArray[np.bool_], widths: Array) -> Array:
     """For each ice cell, the width of the unbroken ice that it lies in."""
     stretch = np.cumsum(~icy)
     return np.bincount(stretch, widths * icy)[stretch[icy]].astype(float)
-
-
-def _insides(rates: Array, loss: Array, widths: Array) -> Array:
-    """[cell, (R, T), (all, unscattered), out, in] for the flux in the table's bins."""
-    n = rates.shape[1] - 1
-    kernels = np.zeros((widths.size, 2, 2, n, n))
-    kernels[:, 1] = np.eye(n)
-    extinction = slab.harmonic_rates(rates, 0) + loss
-    acts = extinction * widths > _CLEAR
-    if acts.any():
-        unit, optical = extinction[acts], np.minimum(extinction * widths, _OPAQUE)[acts]
-        blocks, direct = slab.slab_blocks(rates[acts] / unit[:, None], optical[:, None], loss[acts] / unit)
-        blocks, direct, nothing = blocks[:, 0], direct[:, 0], np.zeros_like(blocks[:, 0, 0])
-        kernels[acts, 0, 0] = slab.unfold(blocks[:, slab.BACK], blocks[:, slab.BACK_REVERSED])
-        kernels[acts, 1, 0] = slab.unfold(blocks[:, slab.THROUGH], blocks[:, slab.THROUGH_REVERSED], direct)
-        kernels[acts, 1, 1] = slab.unfold(nothing, nothing, direct)
-    return kernels
-
-
-def _layers(rates: Array, odds: Array, loss: Array, icy: NDArray[np.bool_], widths: Array) -> Array:
-    """The kernels of mirrors and insides in turn, with a mirror at either end.
-
-    The first three are for the ice cells, at one frequency; the ``odds`` include the edges' interference.
-    """
-    angles = odds.shape[1]
-    amplitudes = np.zeros((widths.size + 2, angles))
-    amplitudes[1:-1][icy] = np.sqrt(odds / (1 + odds))  # two such mirrors pass what the band's do
-    mirrors = np.diff(amplitudes, axis=0) ** 2
-
-    same = np.eye(2 * angles)
-    layers = np.zeros((2 * widths.size + 1, 2, 2, *same.shape))
-    layers[::2, 0] = np.hstack([mirrors[:, ::-1], mirrors])[:, None, None] * same
-    layers[:, 1] = same - layers[:, 0]
-    layers[1::2][icy] = _insides(rates, loss, widths[icy])
-    return layers
-
-
-def _responses(layers: Array) -> Array:
-    """[point, (forwards, backwards), (scattered, unscattered), out, in]: densities for unit ones arriving."""
-    same = np.eye(layers.shape[-1])
-    beyond = np.zeros((len(layers) + 1, *layers.shape[2:]))
-    forwards = np.empty_like(beyond)
-    for j, (reflection, transmission) in reversed(list(enumerate(layers))):
-        forwards[j + 1] = np.linalg.solve(same - reflection @ beyond[j + 1], transmission)
-        beyond[j] = reflection + transmission @ beyond[j + 1] @ forwards[j + 1]
-    forwards[0] = same
-    for j in range(len(layers)):
-        forwards[j + 1] = forwards[j + 1] @ forwards[j]
-    points = [*range(0, len(layers) - 1, 2), len(layers)]  # before each mirror, but after the last
-    fluxes = np.stack([forwards[points], beyond[points] @ forwards[points]], axis=1)
-    fluxes[:, :, 0] -= fluxes[:, :, 1]
-    weights = np.diff(np.sin(np.linspace(-np.pi / 2, np.pi / 2, same.shape[0] + 1)))
-    return np.maximum(fluxes, 0) * weights / weights[:, None]
-
-
-@compiled
-def _respond(responses: Array, segments: Segments, seas: Array, normals: Array) -> Array:
-    """[sea, point, direction] from the seas' densities at one frequency."""
-    out = np.zeros((seas.shape[0], responses.shape[0], seas.shape[1]))
-    arriving = np.empty(responses.shape[-1])
-    for sea in range(seas.shape[0]):
-        count = cut(segments, normals[sea])
-        arriving[:] = 0.0
-        for s in range(count):
-            arriving[segments.bins[s, 0]] += segments.shares[s, 0] * seas[sea, segments.bins[s, 1]]
-        for point in range(responses.shape[0]):
-            for way in range(2):
-                for s in range(count):
-                    own = segments.bins[s, 0]
-                    density = responses[point, way, 1, own, own] * seas[sea, segments.bins[s, 1]]
-                    for source in range(arriving.size):
-                        density += responses[point, way, 0, own, source] * arriving[source]
-                    out[sea, point, segments.bins[s, 1 + way]] += segments.shares[s, 1 + way] * density
-    return out
 
 
 def _check(ice: Ice, widths: Array, normal: float | None, values: int) -> None:
@@ -127,31 +52,49 @@ def _check(ice: Ice, widths: Array, normal: float | None, values: int) -> None:
         )
 
 
+@lru_cache(maxsize=1)
+def _angle_shapes(medium: Medium) -> Array:
+    """They take longer to make than a line to solve, and the next line often has the same medium."""
+    return medium.angle_shapes(2 * medium.table.angle_bins)
+
+
 class _Line:
     """A line of cells, whose spectra are [sea, point, frequency, direction]."""
 
     def __init__(self, medium: Medium, bins: Bins, ice: Ice, widths: Array) -> None:
         self._medium, self._bins, self._widths, self.icy = medium, bins, widths, ice.concentration > 0
         self.ice, self._stretches = ice.take(np.flatnonzero(self.icy)), _stretches(self.icy, widths)
-        self._shapes = medium.angle_shapes(2 * medium.table.angle_bins)
         self._segments = make_segments(bins, medium.table.angle_bins)
 
+    def _everywhere(self, of_ice: Array) -> Array:
+        """[group, cell, ...] from [ice cell, group, ...], with zero in open water."""
+        values = np.zeros((of_ice.shape[1], self.icy.size, *of_ice.shape[2:]))
+        values[:, self.icy] = of_ice.swapaxes(0, 1)
+        return values
+
+    def _layers(self, rates: Rates) -> Layers:
+        medium, angles = self._medium, rates.edge_angles
+        groups = [rates.of_group(_angle_shapes(medium), group) for group in range(len(medium.energy_weights))]
+        rate, shape, odds, limit, loss = (np.stack(each, axis=1) for each in zip(*groups, strict=True))
+        widths = self._widths[self.icy, None, None]
+        onset = np.maximum(onset_of(medium.table), rate * medium.scattering.node_widths(rates.coordinates))
+        rate = rate * factors_along_line(rate, loss, rates.wavenumber, widths, onset)
+        extinction = rate * slab.harmonic_rates(shape.swapaxes(2, 3), 0) + loss
+        share = rate / (extinction + TINY)
+        turning = self._everywhere(np.where(share > _CLEAR, share, 0.0)[:, :, None] * shape)
+        optical = self._everywhere(np.minimum(extinction * widths, _OPAQUE))
+
+        phase = rates.wavenumber * self._stretches[:, None, None]
+        interference = slab.edge_interference(phase, angles, limit if rates.has_grazing_limit else None)
+        odds *= interference.swapaxes(2, 3)
+        amplitudes = self._everywhere(np.sqrt(odds / (1 + odds)))  # two such mirrors pass what a band's do
+        mirrors = np.diff(amplitudes, axis=1, prepend=0.0, append=0.0) ** 2
+        cosines = slab.mean_cosines(angles)
+        passing = np.exp(-np.minimum(optical[:, :, None] / cosines[:, None], DARKEST))
+        return Layers(turning, optical, mirrors, unscattered_waves(mirrors, passing), cosines)
+
     def _solve(self, rates: Rates, seas: Array, normals: Array, spectra: Array) -> None:
-        node_widths = self._medium.scattering.node_widths(rates.coordinates)
-        for frequency in range(seas.shape[1]):
-            group, lane = divmod(frequency, WIDTH)
-            rate, shape, odds, limit, loss = (
-                values[..., lane] for values in rates.of_group(self._shapes, group)
-            )
-            wavenumber = rates.wavenumber[:, group, lane]
-            onset = np.maximum(onset_of(self._medium.table), rate * node_widths[:, group, lane])
-            rate = rate * factors_along_line(rate, loss, wavenumber, self._widths[self.icy], onset)
-            phase = wavenumber * self._stretches
-            odds = odds * slab.edge_interference(
-                phase, rates.edge_angles, limit if rates.has_grazing_limit else None
-            )
-            responses = _responses(_layers(rate[:, None] * shape, odds, loss, self.icy, self._widths))
-            spectra[:, :, frequency] = _respond(responses, self._segments, seas[:, frequency].copy(), normals)
+        pass_seas(self._layers(rates), self._segments, in_lanes(seas.swapaxes(0, 1)), normals, spectra)
 
     def _waves(self, spectra: Array, normal: float) -> Waves:
         """Those at the near side of each ice cell, from one sea's spectra."""

@@ -22,7 +22,7 @@ from bandmodule.cells.model import Model
 from bandmodule.cells.transect import steady_transect
 from bandmodule.errors import InputError
 from bandmodule.fields import FIELD, WIND
-from bandmodule.physics.breakup import Profile
+from bandmodule.physics.breakup import Profile, loss_over_broken
 from bandmodule.physics.choices import PropagationChoices
 from bandmodule.physics.ice import Ice, count_without_thickness, read_ice, warn_without_thickness
 from bandmodule.physics.medium import Medium
@@ -113,33 +113,27 @@ def _break_line(
     fields = make_fields({name: records[name] for name in results}, count, bins, float, medium)
     fields |= {name: np.array(values, dtype=float) for name, values in given.items()}
     breaker = Breaker(medium, fields, remembers=True, lowers=True)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS + 2 * count):  # each round may break only one more cell
         ice = breaker.as_left(read_ice(fields, medium.form, np.ones(count, dtype=bool), medium.table), 0.0)
         spectra, flags = _solve(medium, bins, sea, fields, ice, bearing)
-        density, icy = (
-            np.nan_to_num(spectra[..., bins.columns].sum(axis=-1)) * bins.step,
-            np.flatnonzero(ice.concentration),
-        )
+        density = np.nan_to_num(spectra[..., bins.columns].sum(axis=-1)) * bins.step
+        icy = np.flatnonzero(ice.concentration)
+        its_ice, front, back = ice.take(icy), density[icy], density[icy + 1]
         breaker.begin()
-        before = fields["broken_fraction"].copy(), breaker.memory["piece_diameter"].copy()
-        breaker.apply(
-            icy,
-            ice.take(icy),
-            density[icy],
-            _profile(medium, ice.take(icy), density[icy], density[icy + 1], fields["width"][icy]),
-        )
-        after = fields["broken_fraction"], breaker.memory["piece_diameter"]
-        if all(np.allclose(*pair, rtol=_UNCHANGED, atol=0) for pair in zip(before, after, strict=True)):
+        state = fields["broken_fraction"], breaker.memory["piece_diameter"]
+        before = np.array(state)
+        breaker.apply(icy, its_ice, front, _profile(medium, its_ice, front, back))
+        if np.allclose(before, state, rtol=_UNCHANGED, atol=0):
             break
     return {"efth": spectra, "flags": flags, **{name: fields[name] for name in results}}
 
 
-def _profile(medium: Medium, ice: Ice, front: Array, back: Array, widths: Array) -> Profile:
-    def decay(cells: Cells, _: Array) -> Array:
-        """Rounding hides a very steep decay, which is at least that of the dissipation."""
-        least = medium.per_metre(ice.take(cells), front[cells])[1] * widths[cells, None]
-        seen = np.log((front[cells] + TINY) / np.maximum(back[cells], 1e-12 * front[cells] + TINY))
-        return np.where(seen > 20, np.maximum(seen, least), seen)
+def _profile(medium: Medium, ice: Ice, front: Array, back: Array) -> Profile:
+    """From the E(f) at either end of each cell."""
+
+    def decay(cells: Cells, pieces: Array) -> Array:
+        seen = np.log(front[cells] + TINY) - np.log(back[cells] + TINY)
+        return seen / loss_over_broken(medium, ice.take(cells), pieces, front[cells])
 
     return Profile(decay, of_mean=False)
 

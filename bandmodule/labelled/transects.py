@@ -1,29 +1,39 @@
 """The steady waves along a line of differing cells, on labelled spectra."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bandmodule.cells.bins import Bins
+from bandmodule.cells.model import kept_medium
+from bandmodule.cells.moments import SUMMARIES, make_summary, summarise_cells
 from bandmodule.cells.transect_feedback import solve_line
 from bandmodule.errors import InputError
 from bandmodule.fields import OUTSIDE_TABLE
 from bandmodule.io.cf import attributes
 from bandmodule.labelled.arguments import CATEGORY, ICE_ARGUMENTS, read_arguments, wind_components
-from bandmodule.labelled.cellwise import transform
 from bandmodule.labelled.ice import CLASS, FloeSizes, PerCell, is_sequence, shared_coordinates
 from bandmodule.labelled.sea import SPECTRAL
 from bandmodule.physics.choices import Physics
-from bandmodule.physics.medium import Medium
 from bandmodule.physics.own_laws import LawChoice
 from bandmodule.physics.table_range import warn_outside
+from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.files import PathLike
 from bandmodule.table.table import Table
 
 Line = PerCell | Sequence[float]
 
-_SUMMARY = ["significant_height", "mean_period", "peak_period", "mean_direction", "directional_spread"]
+
+def _summaries(spectra: Array, bins: Bins) -> dict[str, Array]:
+    """The height and the rest, of spectra [..., frequency, column] in m² s/rad."""
+    rows = spectra.reshape(-1, *spectra.shape[-2:])
+    found = {name: np.empty(len(rows)) for name in SUMMARIES}
+    summary = make_summary(found | {"flags": np.zeros(len(rows), dtype=np.int32)}, bins)
+    summarise_cells(np.arange(len(rows)), summary.weights @ rows.swapaxes(1, 2), summary)
+    missing = np.isnan(rows[:, 0, 0])
+    return {name: np.where(missing, np.nan, each).reshape(spectra.shape[:-2]) for name, each in found.items()}
 
 
 def _on_one_dimension(**given: Any) -> tuple[Hashable, dict[str, Any]]:
@@ -97,6 +107,7 @@ def transect(
         Likewise. The waves are those over the floes that they have broken.
     flexural_strength, youngs_modulus, size_from_cover
         Likewise.
+
     Returns
     -------
     xarray.Dataset
@@ -122,35 +133,29 @@ def transect(
         name: field.variable.set_dims({along: count, **field.sizes}).transpose(along, ...).values
         for name, field in line.items()
     }
-    widths = fields["width"]
-    seas, bins = sea.efth.transpose(..., *SPECTRAL), sea.bins
-    medium = Medium(
-        kernels, bins.frequencies, bins.frequency_widths, arguments.options.physics, arguments.form
-    )
-    direction = None if np.isnan(normal) else float(normal)
-    results = solve_line(medium, bins, seas.values.astype(float) * sea.scale, fields, direction)
-    spectra, flags = results.pop("efth") / sea.scale, results.pop("flags")
+    seas, bins = sea.efth.variable.transpose(..., *SPECTRAL), sea.bins
+    medium = kept_medium(kernels, bins, arguments.options.physics, arguments.form)
+    direction = None if np.isnan(normal.values) else float(normal)
+    of_cells = solve_line(medium, bins, seas.values.astype(float) * sea.scale, fields, direction)
+    spectra, flags = of_cells.pop("efth"), of_cells.pop("flags")
     arguments.options.warn_if_undamped(stacklevel=2)
     if (flags & OUTSIDE_TABLE).any():
         warn_outside(kernels)
-    distance = ("distance", np.append(0.0, np.cumsum(widths)), attributes("distance"))
-    steady = xr.DataArray(
-        spectra.astype(seas.dtype), seas.coords, (*seas.dims[:-2], "distance", *SPECTRAL), attrs=seas.attrs
-    ).assign_coords(distance=distance)
-    summary = transform(steady, 0.0, 0.0, width=0.0, table=kernels, convention=sea.bins.convention)[_SUMMARY]
-    status = xr.DataArray(
-        flags,
-        shared_coordinates(line.values()).to_dataset().drop_dims(CLASS, errors="ignore").coords,
-        [along],
-    )
-    status = status.drop_vars("distance", errors="ignore").swap_dims({along: cells})
-    of_seas = seas.isel(freq=0, dir=0, drop=True)
-    broken = {
-        name: xr.DataArray(
-            values.astype(seas.dtype),
-            {**of_seas.coords, **status.coords},
-            (*of_seas.dims, cells, CLASS)[: values.ndim],
-        )
-        for name, values in results.items()
-    }
-    return arguments.labelled({"efth": steady, **summary, "flags": status, **broken})
+
+    def labelled(arrays: Mapping[str, Array], *dims: Hashable) -> dict[str, xr.Variable]:
+        return {
+            name: xr.Variable((*seas.dims[:-2], *dims)[: values.ndim], values.astype(seas.dtype))
+            for name, values in arrays.items()
+        }
+
+    results = labelled({"efth": spectra / sea.scale, **_summaries(spectra, bins)}, "distance", *SPECTRAL)
+    results |= {"flags": xr.Variable([cells], flags), **labelled(of_cells, cells, CLASS)}
+    coordinates = shared_coordinates([sea.efth, *line.values()]).to_dataset()
+    if CLASS in coordinates.dims and "broken_area_shares" not in results:
+        coordinates = coordinates.drop_dims(CLASS)
+    if "distance" in coordinates.variables:
+        coordinates = coordinates.drop_vars("distance")
+    if "distance" in coordinates.dims:
+        coordinates = coordinates.rename_dims(distance=cells)
+    coordinates["distance"] = "distance", np.append(0.0, np.cumsum(fields["width"])), attributes("distance")
+    return arguments.labelled(results, coordinates=coordinates.coords)

@@ -7,12 +7,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bandmodule as bm
+from bandmodule.cells.band.segments import make_segments
 from bandmodule.cells.bins import make_bins
 from bandmodule.cells.grid import rectangular_grid
+from bandmodule.cells.model import kept_medium
 from bandmodule.cells.transect import steady_transect
+from bandmodule.cells.transect_layers import Layers, pass_seas, unscattered_waves
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import IceForm, clean_ice
-from bandmodule.physics.medium import Medium
+from bandmodule.runtime.lanes import in_lanes
+from bandmodule.table import slab
 from benchmarks.strips import Strip
 from tests.cells.fields import propagating, run, scaled_table
 from tests.cells.stepping import ICE, beam, flux_weights, random_ice, ring, stepped
@@ -26,9 +30,7 @@ NET = WEIGHTS * np.sign(np.cos(np.radians(DIRECTIONS)))
 
 def along(widths, sea=SEA, bearing=90.0, law="none", table=None, **ice):
     bins = make_bins(1 / PERIODS, DIRECTIONS, "cartesian")
-    medium = Medium(
-        table or bm.open_table(), bins.frequencies, bins.frequency_widths, Physics(law), IceForm()
-    )
+    medium = kept_medium(table or bm.open_table(), bins, Physics(law), IceForm())
     fields = [np.broadcast_to(values, len(widths)) for values in (ICE | ice).values()]
     cleaned = clean_ice(*fields, np.ones(len(widths), bool))
     return steady_transect(medium, bins, sea, 1.0, cleaned, widths, bearing)[0]
@@ -43,6 +45,58 @@ def test_one_cell_is_a_band(width, diameter, law):
     )
     for ours, theirs in ((spectra[0] - SEA, "reflected"), (spectra[1], "transmitted")):
         assert (abs(ours - band.fields[theirs][0]) @ WEIGHTS < 0.03 * SEA @ WEIGHTS).all()
+
+
+def twin(layers, frequency):
+    """The densities [boundary, way, out, in] in the table's bins, by one linear system for the whole line."""
+    turning, optical, mirrors = (each[0, ..., frequency] for each in layers[:3])
+    rates, m = np.maximum(turning, 1e-30), mirrors.shape[1]
+    blocks, direct = (
+        each[:, 0] for each in slab.slab_blocks(rates, optical[:, None], 1 - slab.harmonic_rates(rates, 0))
+    )
+    one, kernels = np.eye(2 * m), []
+    for cell, mirror in enumerate(np.hstack([mirrors[:, ::-1], mirrors])):
+        kernels.append((np.diag(mirror), one - np.diag(mirror)))
+        if cell < optical.size:
+            kernels.append((slab.unfold(*blocks[cell, 2:]), slab.unfold(*blocks[cell, :2], direct[cell])))
+    gaps = len(kernels) + 1
+    system = np.zeros((gaps, 2, 2 * m, gaps, 2, 2 * m))
+    for j, (reflection, transmission) in enumerate(kernels):
+        system[j + 1, 0, :, j, 0] = system[j, 1, :, j + 1, 1] = transmission
+        system[j + 1, 0, :, j + 1, 1] = system[j, 1, :, j, 0] = reflection
+    size = 4 * m * gaps
+    fluxes = np.linalg.solve(np.eye(size) - system.reshape(size, size), np.eye(size, 2 * m))
+    weights = np.diff(np.sin(np.linspace(-np.pi / 2, np.pi / 2, 2 * m + 1)))
+    return fluxes.reshape(gaps, 2, 2 * m, 2 * m)[[*range(0, gaps - 2, 2), -1]] * weights / weights[:, None]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_layers_agree_with_their_numpy_twin(seed):
+    random, m = np.random.default_rng(seed), 5
+    turning = random.random((1, 3, 2 * m + 1, 4)) ** 4
+    turning *= (
+        np.array([1, 0.9, 0.1, 0]) / slab.harmonic_rates(turning.swapaxes(2, 3), 0)[:, :, None]
+    )  # the rest is lost
+    optical, mirrors = 10 ** random.uniform(-2, 1.5, (1, 3, 4)), random.random((1, 4, m, 4)) ** 3
+    passing = np.exp(-optical[:, :, None] / slab.mean_cosines(m)[:, None])
+    layers = Layers(turning, optical, mirrors, unscattered_waves(mirrors, passing), slab.mean_cosines(m))
+    bins = make_bins(1 / PERIODS, ring(4 * m, 90 / (2 * m)), "cartesian")  # those of the kernels
+    sea, found = random.random((4, 4 * m)), np.empty((1, 4, 4, 4 * m))
+    pass_seas(layers, make_segments(bins, 2 * m), in_lanes(sea[:, None]), np.zeros(1), found)
+    sines = np.sin(np.radians(np.arange(-81, 90, 18)))
+    forwards, backwards = (
+        [abs(np.exp(1j * bins.angles) - way * np.sqrt(1 - sine**2) - 1j * sine).argmin() for sine in sines]
+        for way in (1, -1)
+    )
+    for frequency in range(4):
+        expected = twin(layers, frequency) @ sea[frequency, forwards]
+        assert_allclose(found[0, :, frequency][:, [forwards, backwards]], expected, atol=1e-10)
+
+
+def test_waves_far_weaker_than_rounding_errors_keep_their_accuracy():
+    one, many = (along(widths, law=(1e-3,))[-1].sum(axis=1) for widths in ([1e5], [1e4] * 10))
+    assert one.max() < 1e-25
+    assert_allclose(one, many, rtol=1e-6, atol=1e-90)
 
 
 def test_equal_cells_are_one_wide_band():
