@@ -15,8 +15,8 @@ from script import options, panels, report, save
 import bandmodule as bm
 
 BANDS = pd.read_csv(Path(__file__).with_name("buoy_attenuation.csv"), comment="#")
-# The fjord's ice is one sheet and its rates are noisy, so it is scored apart from the drifting ice.
-POOLED = ~BANDS.campaign.str.contains("fast ice")
+# These three have gradients over several buoys in drifting ice. The others are noisier, and are scored apart.
+POOLED = BANDS.campaign.str.contains("Barents|Svalbard|Yermak")
 PRESET = {"preset": "forecast"}
 LAWS = ("meylan2018", "rogers2021", "meylan2014", "kohout2014", "doble2015")
 DIRECTIONS = np.arange(0.0, 360.0, 10.0)
@@ -24,17 +24,20 @@ SPREADING = abs(np.cos(np.radians(DIRECTIONS - 270) / 2)) ** 12.6  # from the we
 ICE_BEHIND = 200e3  # m
 
 
+def cell_widths(ice_before, paths):
+    return [ice_before, *np.diff(paths, prepend=0.0), ICE_BEHIND]
+
+
 def energy_ratios(periods, ice, ice_before, paths, **physics):
     """E₂/E₁ as [path, period], from a point ``ice_before`` (m) inside the ice to points ``paths`` (m) beyond.
 
-    ``ice`` is the concentration, the thickness and the largest diameter. The paths must rise. The sea is low,
-    which matters only under ``kohout2014``.
+    ``ice`` is the concentration, the thickness and the largest diameter; each is a number, or one for each of
+    the `cell_widths`. The paths must rise. The sea is low, which matters only under ``kohout2014``.
     """
     coordinates = {"freq": 1 / np.asarray(periods), "dir": DIRECTIONS}
     sea = xr.DataArray(np.tile(1e-3 * SPREADING, (len(periods), 1)), coordinates)
-    # Each stretch is cut in three, so that no cell weakens the shortest waves to less than rounding errors.
-    widths = np.repeat([ice_before, *np.diff(paths, prepend=0.0), ICE_BEHIND], 3) / 3
-    energy = bm.transect(sea, *ice, width=widths, bearing=90.0, **physics).efth.sum("dir").values[::3]
+    line = bm.transect(sea, *ice, width=cell_widths(ice_before, paths), bearing=90.0, **physics)
+    energy = line.efth.values.sum(axis=-1)
     return energy[2:-1] / energy[1]
 
 
@@ -59,16 +62,19 @@ def errors(bands=BANDS, **physics):
 def report_score(name, bands=BANDS, **physics):
     found = errors(bands, **physics)
     ratios = 10 ** found[POOLED]
+    apart = abs(found[~POOLED]).groupby(bands.campaign, sort=False).mean()
     report(
-        f"{name:42} {abs(found[POOLED]).mean():6.3f}   {ratios.min():5.2f} to {ratios.max():5.2f}"
-        f"   {abs(found[~POOLED]).mean():5.2f}"
+        f"{name:42} {abs(found[POOLED]).mean():6.3f}   {ratios.min():5.2f} to {ratios.max():5.2f}   "
+        + "".join(f"{error:12.2f}" for error in apart)
     )
 
 
 def report_scores(laws):
-    report(f"{'':42} pooled   model/measured   fjord")
+    others = "".join(f"{name[:11]:>12}" for name in BANDS.campaign[~POOLED].unique())
+    report(f"{'':42} pooled   model/measured   {others}")
     report_score("the preset", **PRESET)
-    report_score("the preset, floe sizes unknown", BANDS.assign(floe_diameter_m=None), **PRESET)
+    report_score("the preset, given no floe size", BANDS.assign(floe_diameter_m=None), **PRESET)
+    report_score("the preset, with floes of 1,000 m", BANDS.assign(floe_diameter_m=1000.0), **PRESET)
     for factor in (0.5, 2):
         thickness = factor * BANDS.thickness_m
         report_score(f"the preset, thickness × {factor}", BANDS.assign(thickness_m=thickness), **PRESET)
@@ -104,8 +110,8 @@ def draw(axes, name, bands, periods):
     quartiles = abs(bands[["q25", "q75"]].values.T - bands["median"].values)
     axes.errorbar(bands.period_s, bands["median"], quartiles, fmt="ko", label="buoys: median and quartiles")
     first = bands.iloc[0]
-    axes.set_title(f"{name}: {first.thickness_m:g} m ice, {100 * first.concentration:g}% cover", fontsize=11)
-    axes.set(yscale="log", ylim=(1e-6, 2e-3))
+    axes.set_title(f"{name}\n{first.thickness_m:g} m ice, {100 * first.concentration:g}% cover", fontsize=10)
+    axes.set(yscale="log", ylim=(1e-6, 5e-3))
 
 
 def main():
@@ -113,13 +119,14 @@ def main():
     report_scores([] if chosen.quick else LAWS)
     if not chosen.quick:
         report_fitted_factor()
-    figure, grid = panels(2, 2, sharex=True, sharey=True)
+    figure, grid = panels(2, 4, sharex=True, sharey=True)
     campaigns = pd.concat([BANDS[POOLED], BANDS[~POOLED]]).groupby("campaign", sort=False)
-    for axes, (name, bands) in zip(grid.flat, campaigns, strict=True):
-        draw(axes, name, bands, np.linspace(6, 16, 3 if chosen.quick else 31))
+    for axes, (name, bands) in zip(grid.flat, campaigns, strict=False):
+        draw(axes, name, bands, np.linspace(4.5, 16, 3 if chosen.quick else 32))
     figure.supxlabel("period (s)")
     figure.supylabel("energy lost per metre")
-    grid[1, 0].legend(loc="upper right", fontsize=9)
+    grid[1, 3].axis("off")
+    grid[1, 3].legend(*grid[0, 0].get_legend_handles_labels(), loc="center", fontsize=9)
     save(figure, chosen.output)
 
 

@@ -8,8 +8,9 @@ whenever the line between them lies near it. Which is the outer one never depend
 from itertools import permutations
 from typing import NamedTuple
 
-import netCDF4
 import numpy as np
+
+import bandmodule as bm
 
 FREQUENCIES = np.geomspace(0.05, 0.25, 25)  # Hz; the bins of all the buoys but the Greenland Sea's
 # m² s; the median spectrum of the two buoys on calm fast ice at Casey, to within 15%.
@@ -25,14 +26,17 @@ class Campaign(NamedTuple):
     ice_before: float  # m, from the edge to the outer buoy
     concentration: float
     thickness: float  # m
+    floe_diameter: float = 100.0  # m; of the largest floes
 
 
-# The ice is assumed, not measured. It is that of buoy_attenuation.csv, and our own guess for Greenland.
+# The ice is that of buoy_attenuation.csv, and mostly assumed.
 CAMPAIGNS = {
     "Barents Feb 2021": Campaign("data_drift_waves_Barents_2021_02.nc", 340, 30e3, 0.95, 0.7),
     "N Svalbard Sep 2018": Campaign("data_drift_waves_Barents_2018_09.nc", 30, 10e3, 0.85, 1.5),
     "Yermak Sep 2020": Campaign("data_drift_waves_Yamal_2020_07.nc", 335, 30e3, 0.85, 1.2),
-    "E Greenland Apr 2022": Campaign("data_drift_waves_Greenland_2022_seals_cruise.nc", 310, 10e3, 0.85, 1.2),
+    "E Greenland Apr 2022": Campaign(
+        "data_drift_waves_Greenland_2022_seals_cruise.nc", 310, 10e3, 0.85, 1.5, 25.0
+    ),
 }
 
 
@@ -56,16 +60,14 @@ def at_times(times, own_times, values, longest_gap):
 
 def read_buoys(path):
     """For each buoy, its spectra and its (longitude, latitude) at the same times, three hours apart."""
-    with netCDF4.Dataset(path) as file:
-        frequency, time, lon, lat, spectra = (
-            np.ma.filled(file[name][:].astype(float), np.nan)
-            for name in ("frequency", "time", "lon", "lat", "wave_spectrum")
-        )
-    times = np.arange(np.nanmin(time), np.nanmax(time), 3 * HOUR)
-    for buoy, own_times in enumerate(time):
-        logs = at_times(times, own_times, np.log(np.maximum(spectra[buoy], 1e-9)), 4.5 * HOUR)
-        place = at_times(times, own_times, np.column_stack([lon[buoy], lat[buoy]]), 7 * HOUR)
-        yield np.exp([np.interp(FREQUENCIES, frequency, row) for row in logs]), place
+    records = bm.read_spectra(path)
+    seconds = (records.time.values - records.time.values.min()) / np.timedelta64(1, "s")
+    times, logs = np.arange(0, seconds.max(), 3 * HOUR), np.log(np.maximum(records.efth.values, 1e-9))
+    values = np.column_stack([records.lon, records.lat, logs])
+    for name in np.unique(records.site_name):
+        own = records.site_name.values == name
+        found = at_times(times, seconds[own], values[own], 4.5 * HOUR)
+        yield np.exp([np.interp(FREQUENCIES, records.freq.values, row) for row in found[:, 2:]]), found[:, :2]
 
 
 def read_pairs(folder, campaign):

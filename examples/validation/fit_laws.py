@@ -1,14 +1,16 @@
-"""Predict the inner buoy's spectrum from the outer one's, and try to beat the preset with fitted laws.
+"""Predict the inner buoy's spectrum from the outer one's: with the preset, published laws and fitted ones.
 
 A law is fitted to three campaigns and scored on the fourth, in turn. Each campaign has the same weight.
 The fits leave out scattering, and follow dE/dx = -c α E / cos θ in a few lines of NumPy, so that a law can be
 tried here before it is added to the package. To try yours, add it to CANDIDATES.
 """
 
+from functools import cache
 from pathlib import Path
 
-import buoy_attenuation
 import numpy as np
+import xarray as xr
+from buoy_attenuation import DIRECTIONS, LAWS, SPREADING, cell_widths, energy_ratios
 from buoy_pairs import (
     CAMPAIGNS,
     FREQUENCIES,
@@ -20,6 +22,8 @@ from buoy_pairs import (
 )
 from scipy.optimize import minimize
 from script import options, panels, report, save
+
+import bandmodule as bm
 
 SLANT = 1.1  # 1/cos θ, about its mean in a sea that has crossed some tens of kilometres of ice
 STEPS = 8
@@ -57,12 +61,34 @@ def predict_with_law(campaign, pairs, law, numbers):
     return spectra
 
 
-def predict_with_package(campaign, pairs, **physics):
-    """The inner spectra from ``bm.transect``, among floes of up to 100 m."""
-    paths, ice = np.linspace(0, pairs.path.max(), 7), (campaign.concentration, campaign.thickness, 100.0)
-    ratios = buoy_attenuation.energy_ratios(1 / FREQUENCIES, ice, campaign.ice_before, paths, **physics)
-    logarithms = np.log(np.fmax(ratios, 1e-300))  # the shortest waves may not reach the outer buoy at all
-    return without_noise(pairs.outer) * np.exp([np.interp(pairs.path, paths, log) for log in logarithms.T]).T
+def broken_diameters(campaign, pairs, paths, diameter, **physics):
+    """The floes [pair, cell] that each outer spectrum leaves. It also breaks all the ice in front."""
+    spreading = xr.DataArray(SPREADING / SPREADING.mean() / 360, {"dir": DIRECTIONS})
+    seas = xr.DataArray(without_noise(pairs.outer), {"freq": FREQUENCIES}, ["pair", "freq"]) * spreading
+    ice, widths = (campaign.concentration, campaign.thickness, diameter), cell_widths(0.0, paths)
+    line = bm.transect(seas, *ice, width=widths, bearing=90.0, breakup=True, **physics)
+    return line.broken_diameter.transpose("pair", "cell").values
+
+
+def predict_with_package(campaign, pairs, diameter, breakup=False, **physics):
+    """The inner spectra from ``bm.transect``, among floes of up to this ``diameter`` (m), or None."""
+    paths = np.linspace(0, pairs.path.max(), 7)
+
+    @cache
+    def log_ratios(*diameters):
+        ice = campaign.concentration, campaign.thickness, diameters or diameter
+        given = physics | {"size_from_cover": diameter is None}
+        ratios = energy_ratios(1 / FREQUENCIES, ice, campaign.ice_before, paths, **given)
+        return np.log(np.fmax(ratios, 1e-300))  # the shortest waves may not reach a buoy at all
+
+    floes = (
+        broken_diameters(campaign, pairs, paths, diameter, **physics) if breakup else [()] * len(pairs.path)
+    )
+    logs = [
+        [np.interp(path, paths, column) for column in log_ratios(*sizes).T]
+        for path, sizes in zip(pairs.path, floes, strict=True)
+    ]
+    return without_noise(pairs.outer) * np.exp(logs)
 
 
 def fit(law, campaigns):
@@ -95,7 +121,7 @@ def report_errors(name, campaigns, predictions, remark=""):
         for error in (spectrum_error, height_error)
     )
     each = " ".join(f"{error:.2f}" for error in spectra)
-    report(f"{name:18} {each}   {spectra.mean():.3f}   {heights.mean():.3f}   {remark}")
+    report(f"{name:28} {each}   {spectra.mean():.3f}   {heights.mean():.3f}   {remark}")
     return spectra.mean()
 
 
@@ -107,10 +133,10 @@ def draw(campaigns, preset, scores, path):
     left.set(title="The preset: height at the inner buoy", xlabel="measured (m)", ylabel="predicted (m)")
     left.set(xlim=(3e-3, 5), ylim=(3e-3, 5))
     left.legend(fontsize=8, loc="upper left")
-    colours = ["C0" if name == "the preset" else "C1" if name in CANDIDATES else "C7" for name in scores]
+    colours = ["C0" if "preset" in name else "C1" if name in CANDIDATES else "C7" for name in scores]
     right.barh(list(scores), list(scores.values()), color=colours)
     right.set(
-        title="Published laws, and our fits (orange)", xlabel="mean |log10| error of the inner spectrum"
+        title="The preset, published laws and our fits", xlabel="mean |log10| error of the inner spectrum"
     )
     right.invert_yaxis()
     save(figure, path)
@@ -124,17 +150,24 @@ def main():
         parser.error(f"{chosen.folder} lacks {', '.join(missing)}; see docs/development/test-data.md")
     campaigns = {one: read_pairs(chosen.folder, one) for one in CAMPAIGNS.values()}
     report(", ".join(f"{name}: {campaigns[one].path.size} pairs" for name, one in CAMPAIGNS.items()))
-    report(f"{'':18} each campaign         mean    heights")
+    report(f"{'':28} each campaign         mean    heights")
 
-    def with_package(**physics):
-        return [predict_with_package(one, pairs, **physics) for one, pairs in campaigns.items()]
+    def score(name, diameter, **physics):
+        predicted = [
+            predict_with_package(one, pairs, one.floe_diameter if diameter == "own" else diameter, **physics)
+            for one, pairs in campaigns.items()
+        ]
+        scores[name] = report_errors(name, campaigns, predicted)
+        return predicted
 
-    preset = with_package(preset="forecast")
-    scores = {"the preset": report_errors("the preset", campaigns, preset)}
-    for law in buoy_attenuation.LAWS[: 1 if chosen.quick else None]:
-        scores[law] = report_errors(
-            f"{law} alone", campaigns, with_package(dissipation=law, scattering=False)
-        )
+    scores = {}
+    preset = score("the preset", "own", preset="forecast")
+    for name, diameter in (("preset, no size", None), ("preset, 1,000 m", 1000.0)):
+        score(name, diameter, preset="forecast")
+        if not chosen.quick:
+            score(f"{name}, break-up", diameter, preset="forecast", breakup=True)
+    for law in LAWS[: 1 if chosen.quick else None]:
+        score(f"{law} alone", "own", dissipation=law, scattering=False)
     for name, law in list(CANDIDATES.items())[: 1 if chosen.quick else None]:
         remark = f"fitted to all four: {fit(law, campaigns).round(2)}"
         scores[name] = report_errors(name, campaigns, predict_left_out(law, campaigns), remark)

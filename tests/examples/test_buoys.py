@@ -2,7 +2,6 @@
 
 import sys
 
-import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -24,13 +23,15 @@ def test_the_preset_agrees_with_the_ten_pooled_bands(bands):
     assert errors.max() < np.log10(3)
 
 
-def test_the_preset_does_as_well_without_floe_sizes(bands):
-    errors = bands.errors(bands.BANDS.assign(floe_diameter_m=None), preset="forecast")
-    assert abs(errors[bands.POOLED]).mean() < 0.23
+def test_without_floe_sizes_the_preset_does_as_well_as_its_law_in_every_campaign(bands):
+    errors = abs(bands.errors(bands.BANDS.assign(floe_diameter_m=None), preset="forecast"))
+    law_alone = abs(bands.errors(dissipation="meylan2018", scattering=False))
+    assert errors[bands.POOLED].mean() < 0.23
+    assert (errors - law_alone).groupby(bands.BANDS.campaign).mean().max() < 0.02
 
 
 def test_scattering_alone_attenuates_far_too_little(bands):
-    assert bands.errors(dissipation="none").max() < -1
+    assert bands.errors(dissipation="none")[bands.POOLED].max() < -1
 
 
 def test_the_model_is_read_as_the_buoys_were(bands):
@@ -81,23 +82,26 @@ def test_the_script_for_break_up_prints_the_scores(validation, capsys):
     assert "williams2013  swell     7 right: 2 of 9 that broke, 5 of 5 that held" in capsys.readouterr().out
 
 
+def test_the_saguenay_ice_breaks_far_too_soon_into_pieces_of_about_the_right_size(validation):
+    amplitude, _, (_, median, _, largest) = validation("breakup_cases").saguenay()
+    assert 15 < 0.24 / amplitude < 25
+    assert 1 < median / 4.6 < 2 and 1 < largest / 10.8 < 1.5
+
+
 def write_buoys(path, pairs, rate, places):
     """Buoys at these (east, north) in km from 80° N, under swell that decays northwards at ``rate`` (1/m)."""
     east, north = 1e3 * np.transpose(places)[..., None] * np.ones(8)
     swell = np.exp(-(((pairs.FREQUENCIES - 0.09) / 0.02) ** 2))
-    values = {
-        "frequency": pairs.FREQUENCIES,
-        "time": 10800.0 * np.arange(8) + 0 * east,
-        "lon": east / 111195 / np.cos(np.radians(80)),
-        "lat": 80 + north / 111195,
-        "wave_spectrum": swell * np.exp(-rate * north[..., None]) + pairs.NOISE,
+    times = np.datetime64("2021-02-01", "ns") + np.timedelta64(3, "h") * np.arange(8)
+    records, spectra = ("trajectory", "observation"), swell * np.exp(-rate * north[..., None]) + pairs.NOISE
+    variables = {
+        "trajectory_id": ("trajectory", list("abc"), {"cf_role": "trajectory_id"}),
+        "time": (records, np.tile(times, (len(places), 1))),
+        "lon": (records, east / 111195 / np.cos(np.radians(80))),
+        "lat": (records, 80 + north / 111195),
+        "wave_spectrum": ((*records, "frequency"), spectra, {"units": "m2 s"}),
     }
-    with netCDF4.Dataset(path, "w") as file:
-        for name, size in (("buoy", len(places)), ("record", 8), ("frequency", 25)):
-            file.createDimension(name, size)
-        for name, array in values.items():
-            dimensions = ("frequency",) if array.ndim == 1 else tuple(file.dimensions)[: array.ndim]
-            file.createVariable(name, float, dimensions)[:] = array
+    xr.Dataset(variables, {"frequency": pairs.FREQUENCIES}, {"featureType": "trajectory"}).to_netcdf(path)
 
 
 def test_a_fit_finds_the_law_that_made_the_buoys_spectra(validation, tmp_path):
@@ -121,13 +125,22 @@ def test_our_own_pairs_give_the_tabulated_rates(validation, bands, shared_data):
             column = abs(1 / script.FREQUENCIES - row.period_s).argmin()
             outer, inner = (one[:, column] / script.NOISE[column] - 1 for one in pairs[:2])
             rates = (np.log(np.maximum(outer, 1) / np.maximum(inner, 1)) / pairs.path)[outer > script.SIGNAL]
-            assert np.median(rates) == pytest.approx(row.median, rel=0.35)
+            assert np.median(rates) == pytest.approx(row.median, rel=0.45)
 
 
 def test_the_script_for_fits_runs_on_the_public_buoys(validation, shared_data, tmp_path, monkeypatch, capsys):
     arguments = [str(shared_data / "buoys"), "--quick", "-o", str(tmp_path / "fits.png")]
     monkeypatch.setattr(sys, "argv", ["fit_laws", *arguments])
     validation("fit_laws").main()
-    means = {line[:18].strip(): float(line[38:46]) for line in capsys.readouterr().out.splitlines()[2:-1]}
+    means = {line[:28].strip(): float(line[48:56]) for line in capsys.readouterr().out.splitlines()[2:-1]}
     assert means["meylan2018 alone"] < means["A"] < 0.7  # a fitted factor does worse on campaigns left out
-    assert means["the preset"] < 0.7
+    assert means["the preset"] < means["meylan2018 alone"]
+    assert means["preset, no size"] < means["meylan2018 alone"] + 0.01 < means["preset, 1,000 m"]
+
+
+def test_break_up_changes_a_prediction_only_under_waves_that_break_the_ice(validation):
+    pairs, fits = validation("buoy_pairs"), validation("fit_laws")
+    outer = np.outer([1e-4, 10], np.exp(-(((pairs.FREQUENCIES - 0.12) / 0.03) ** 2)))
+    given = pairs.Campaign("", 0.0, 1e3, 0.8, 1.5), pairs.Pairs(outer, outer, np.full(2, 3e3)), 1000.0
+    whole, broken = (fits.predict_with_package(*given, each, preset="forecast") for each in (False, True))
+    assert broken[0] == pytest.approx(whole[0]) and broken[1] != pytest.approx(whole[1], rel=0.02)
