@@ -13,12 +13,13 @@ from bandmodule.errors import InputError
 
 
 class _Unit(NamedTuple):
-    """``size`` times metres, seconds and radians, each to a power."""
+    """``size`` times metres, seconds, radians and kilograms, each to a power."""
 
     size: float
     length: int = 0
     time: int = 0
     angle: int = 0
+    mass: int = 0
 
 
 _SPELLINGS = {
@@ -45,6 +46,16 @@ _SPELLINGS = {
     "hz hertz cps": _Unit(1.0, time=-1),
     "rad radian": _Unit(1.0, angle=1),
     "° deg degr degree arcdeg": _Unit(math.pi / 180, angle=1),
+    "n newton": _Unit(1.0, length=1, time=-2, mass=1),
+    **{
+        words: _Unit(size, length=-1, time=-2, mass=1)
+        for words, size in {
+            "pa pascal": 1.0,
+            "kpa": 1e3,
+            "mpa megapascal": 1e6,
+            "gpa gigapascal": 1e9,
+        }.items()
+    },
 }
 _WORDS = {word: unit for words, unit in _SPELLINGS.items() for word in words.split()}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁻−·×", "0123--  ")
@@ -77,6 +88,7 @@ def _times(left: _Unit, right: _Unit, power: int) -> _Unit:
         left.length + power * right.length,
         left.time + power * right.time,
         left.angle + power * right.angle,
+        left.mass + power * right.mass,
     )
 
 
@@ -121,7 +133,9 @@ def factor(units: str, target: str) -> float | None:
     An angular frequency (rad/s), or a density per angular frequency, is converted to or from Hz.
     """
     given, wanted = _parse(units), _parse(target)
-    if given is None or wanted is None or (given.length, given.time) != (wanted.length, wanted.time):
+    if given is None or wanted is None:
+        return None
+    if (given.length, given.time, given.mass) != (wanted.length, wanted.time, wanted.mass):
         return None
     turns = given.angle - wanted.angle
     if turns and (abs(turns), abs(given.time)) != (1, 1):
