@@ -51,7 +51,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
             help=f"{FIELD[name].about}, {FIELD[name].units}{default}",
         )
     add_flags(parser, "the ice", IceOptions)
-    add_flags(parser, "the physics", Physics)
+    # One passage through a band takes no time, so nothing heals.
+    add_flags(parser, "the physics", Physics, [name for name in keys_of(Physics) if name != "healing_time"])
     add_flags(parser, "the spectra", SpectraOptions)
 
 
