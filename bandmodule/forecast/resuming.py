@@ -183,7 +183,7 @@ def find_checkpoint(forecast: Forecast, resume: bool) -> RunRestart | None:
                 f"cannot resume {output}: it has reached {found.time:g} s, which is after its end"
             )
         timetable, files = forecast.plan(found.begin)
-        counts = (np.count_nonzero(times <= found.time) for times in timetable.records)
+        counts = (int(np.sum(times <= found.time)) for times in timetable.records)
         if all(_holds_records(*each, forecast.attributes) for each in zip(files, counts, strict=True)):
             return found
     _warn_of_fresh_start(config, output, resume)

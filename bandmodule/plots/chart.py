@@ -100,7 +100,7 @@ class _Layers:
                 )
 
     def cover(self, cells: NDArray[np.bool_], colour: str) -> None:
-        self.fill(1.0 * cells, [0.5], [colour])
+        self.fill(cells.astype(float), [0.5], [colour])
 
     def outline(self, values: Floats, level: float, style: Style) -> None:
         """The line on which the values pass a level."""
@@ -186,8 +186,8 @@ def _seas(panel: Axes, view: View, record: xr.Dataset, at: Any, water: NDArray[n
         return False
     names = "lon", "lat", "mean_direction", "significant_height"
     lon, lat, coming, height = (_on_cells(record, name)[water] for name in names)
-    way = -0.01 * np.exp(1j * np.radians(coming))
-    way = view.placed(lon + way.imag / np.cos(np.radians(lat)), lat + way.real) - view.placed(lon, lat)
+    east, north = -0.01 * np.sin(np.radians(coming)), -0.01 * np.cos(np.radians(coming))
+    way = view.placed(lon + east / np.cos(np.radians(lat)), lat + north) - view.placed(lon, lat)
     (left, right), (bottom, top), at = panel.get_xlim(), panel.get_ylim(), at[water]
     step = max(right - left, top - bottom) / _ARROWS
     for x in np.arange(left + step / 2, right - step / 4, step):

@@ -13,7 +13,7 @@ from bandmodule.errors import InputError
 from bandmodule.io.grids.geometry import unit_vectors
 from bandmodule.physics.ice import ICE_EDGE
 
-_FARTHEST = 12e6  # m from the centre, beyond which a map about one point is too distorted
+_FARTHEST = 12e3  # km from the centre, beyond which a map about one point is too distorted
 _WIDEST_GAP = 45.0  # degrees of longitude with no cell, in a grid that goes round the world
 # A polar view reaches this many degrees from the pole: with no ice to go by, and at most; and beyond the ice.
 _USUAL_REACH, _FARTHEST_REACH, _MARGIN = 45.0, 55.0, 8.0
@@ -40,9 +40,14 @@ class View:
     def placed(self, lon: Any, lat: Any) -> Vectors:
         """Where places lie in a polar view, or in one about its middle, as x + iy."""
         if self.middle:
-            return offsets(*np.array(self.middle), lon, lat, True) / 1e3
+            return _from_middle(self.middle, lon, lat)
         x, y = from_pole(lon, lat, self.pole)
         return x + 1j * y
+
+
+def _from_middle(middle: tuple[float, float], lon: Floats, lat: Floats) -> Vectors:
+    """In km."""
+    return offsets(np.array(middle[0]), np.array(middle[1]), lon, lat, True) / 1e3
 
 
 def _edges(centres: Floats, axis: int = 0) -> Floats:
@@ -106,10 +111,10 @@ def _about(
     middle: tuple[float, float], lon: Floats, lat: Floats, corners: tuple[Floats, Floats] | None
 ) -> View:
     """The azimuthal equidistant map, which is sound at the pole and the date line."""
-    centres = offsets(*np.array(middle), lon, lat, True) / 1e3
-    faces = None if corners is None else offsets(*np.array(middle), *corners, True) / 1e3
+    centres = _from_middle(middle, lon, lat)
+    faces = None if corners is None else _from_middle(middle, *corners)
     labels = f"km east of {middle[1]:.1f}°N {middle[0]:.1f}°E", "km north"
-    corners, near = None if faces is None else (faces.real, faces.imag), abs(centres) < _FARTHEST / 1e3
+    corners, near = None if faces is None else (faces.real, faces.imag), abs(centres) < _FARTHEST
     return _placed(
         centres.real, centres.imag, corners, labels=labels, to_scale=True, middle=middle, shown=near
     )
@@ -118,7 +123,7 @@ def _about(
 def _about_its_middle(lon: Floats, lat: Floats, corners: tuple[Floats, Floats] | None) -> View | None:
     """None if the grid is too wide for it."""
     middle = _middle(lon, lat)
-    farthest = np.nanmax(abs(offsets(*np.array(middle), lon, lat, True)))
+    farthest = np.nanmax(abs(_from_middle(middle, lon, lat)))
     return _about(middle, lon, lat, corners) if farthest < _FARTHEST else None
 
 
