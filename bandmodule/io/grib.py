@@ -22,6 +22,7 @@ from bandmodule.io.variables import Group, Variable, add_array
 _SPLIT_BY = ("paramId", "typeOfLevel", "md5GridSection", "stepType")
 _SPECTRAL = ("directionNumber", "frequencyNumber")
 _MORE_KEYS = (
+    "resolutionAndComponentFlags",  # says whether vectors lie along the grid
     *("scaledDirections", "directionScalingFactor", "scaledFrequencies", "frequencyScalingFactor"),  # GRIB 1
     *("scaledValuesOfWaveDirections", "scaleFactorOfWaveDirections"),  # GRIB 2
     *("scaledValuesOfWaveFrequencies", "scaleFactorOfWaveFrequencies"),
