@@ -54,6 +54,9 @@ nav:
       - guides/ice-and-grids.md
       - guides/running.md
       - guides/forcing.md
+      - guides/chart.md
+      - guides/ensemble.md
+      - guides/buoys.md
       - guides/coupling.md
       - guides/ice-module.md
       - guides/languages.md
