@@ -113,9 +113,13 @@ def _from_text(path: Path) -> Fixes:
         return " ".join(row.cells[at] for at in columns if at < len(row.cells))
 
     when = day + time if day != time and headings[time[0]] in ("time", "timeutc", "utc") else time
+    rows = [row for row in rows if text(row, when).strip()]  # without one of units
     dates = [parse_date(f"the time on line {row.line}", text(row, when)) for row in rows]
     longitude, latitude = np.reshape([table.numbers(row, lon + lat) for row in rows], (-1, 2)).T
-    return np.array([text(row, name) or path.stem for row in rows], str), np.array(dates), longitude, latitude
+    names = [text(row, name) or path.stem for row in rows]
+    if len(set(names)) == len(set(dates)) == len(rows) > 1:  # they are those of one route's waypoints
+        names = [path.stem] * len(rows)
+    return np.array(names, str), np.array(dates), longitude, latitude
 
 
 def _fixes(path: Path) -> Fixes:

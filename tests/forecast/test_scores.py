@@ -15,7 +15,12 @@ from tests.io.ice_files import HOURS, uniform_ice, write
 
 START, HOUR = np.datetime64("2016-02-01", "ns"), np.timedelta64(3600, "s")
 MODEL, BUOY = np.arange(0.055, 0.2, 0.01), np.arange(0.04, 0.3, 0.02)  # Hz; two of the first fill a bin
-SHIP = "Kronprins\nDate,Time,Lat,Lon\n2016-02-01,01:00,70.5,178.1\n2016-02-01,05:00,70.5,-177.9\n"
+SHIP = """Planned route
+Name,Date,Time,Lat,Lon
+,,,deg,deg
+A,2016-02-01,01:00,70.5,178.1
+B,2016-02-01,05:00,70.5,-177.9
+"""
 
 
 def heights(hours, lon):
