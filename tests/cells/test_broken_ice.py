@@ -219,3 +219,15 @@ def test_floes_of_unknown_size_scatter_as_is_usual_at_their_concentration():
         reflected(), reflected(floe_diameter=35.5378, floe_diameter_is="mean"), rtol=0.002, atol=1e-9
     )
     assert_allclose(reflected(unbroken_diameter=1000), reflected(floe_diameter=1000.0))
+
+
+def test_a_strength_may_declare_its_units():
+    def broken(strength, units):
+        given = xr.DataArray([strength, 100 * strength], dims="cell", attrs={"units": units})
+        return bm.evolve(
+            efth(1, 9), 0.9, 1.0, duration=1, flexural_strength=given, **BREAKING
+        ).broken_fraction
+
+    assert [broken(*each).values.tolist() for each in ((3e5, "Pa"), (0.3, "MPa"), (3e5, "N m-2"))] == [
+        [1, 0]
+    ] * 3
