@@ -35,7 +35,7 @@ _SWELL_SPEED = 20.0  # m/s; the group speed at a period of 25 s
 _MOST_STEPS = 10_000_000
 _LATEST = 250e9  # s since 1970; a date has four digits for the year
 _ROUNDING = 1e-6  # of a step or an interval: times this close are the same time
-_OWN_BYTES = 300  # for each cell of the grid: records of ice, the finding of the ocean, and a map
+_OWN_BYTES = 800  # for each cell of the grid: records of ice, the ocean and the ways to it, and a map
 # The rough cost of a cell of ice to the rank that keeps it, if one of water or land costs 1.
 _COST_OF_ICE = {"band": 5.0, "source": 2.0, "propagate": 1.0}
 

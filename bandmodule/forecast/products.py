@@ -46,11 +46,15 @@ class IceEdge:
 
     def _length(self, ice: NDArray[np.bool_], ocean: NDArray[np.bool_]) -> float:
         """m. Each face counts by its cosine to the edge round it, so a staircase counts as a line."""
-        faces = np.where(ice[:, None] & np.append(ocean, False)[self._beyond], self._normals, 0)
-        around = faces.sum(axis=1)
+        cells, sides = np.nonzero(ice[:, None] & np.append(ocean, False)[self._beyond])
+        faces, around = self._normals[cells, sides], np.zeros(ice.size + 1, complex)  # the last is outside
+        np.add.at(around, cells, faces)
+        near = cells
         for _ in range(self._smoothing):
-            around = around + np.append(around, 0)[self._beyond].sum(axis=1)
-        return float(abs((faces * np.exp(-1j * np.angle(around))[:, None]).real).sum())
+            near = np.union1d(near, self._beyond[near])
+            near = near[near >= 0]
+            around[near] += around[self._beyond[near]].sum(axis=1)
+        return float(abs((faces * np.exp(-1j * np.angle(around[cells]))).real).sum())
 
     def measure(self, concentration: Floats) -> tuple[Floats, float]:
         """Each ice cell's distance (m) from the edge, over the sea; and the length (m) of the edge."""

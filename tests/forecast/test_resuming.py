@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+import bandmodule as bm
 from bandmodule.errors import InputError
 from bandmodule.forcing.forcing import ForcingOnGrid
 from bandmodule.forecast import resuming
@@ -37,13 +38,16 @@ def results(folder):
     return files
 
 
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    (folder / "run.toml").write_text("mode = 'propagate'\n" + "".join(RUN) + TIME, "utf-8")
+    return results(bm.run(folder / "run.toml", folder / "out.nc").parent)
+
+
 @pytest.fixture
-def unbroken(run, tmp_path):
-    """Run with no restarts; gives a check that the files are those again, with nothing left beside them."""
-    run(*RUN, TIME, mode="propagate")
-    expected = results(tmp_path)
-    for path in tmp_path.glob("out*"):
-        path.unlink()
+def unbroken(expected, tmp_path):
+    """A check that the files are those of a run with no restarts, with nothing left beside them."""
 
     def check():
         for file, other in zip(results(tmp_path), expected, strict=True):
@@ -193,7 +197,7 @@ def test_a_run_begins_at_the_date_of_its_restart(run, tmp_path, start, end):
         clock = f"[time]\nstep = 600\nend = {end}\n[restart]\n{restart} = 'r.nc'\n"
         return run(GRID, BINS, BREAKUP, clock, ICE, start, EDGE, SEA, mode="propagate").significant_height
 
-    unbroken = cycle("01", 18000, "write")
+    unbroken = cycle("01", 14400, "write")
     cycle("01", 3600, "write")
     second = cycle(start, end, "read")
     assert second.time[0] == np.datetime64("2016-02-01T01:10") and second.time.size >= 6
