@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, triu
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bandmodule.cells.geometry import Floats, Vectors, offsets
@@ -132,7 +132,7 @@ class Ocean:
             (np.ones(inner.sum(), bool), (self._here[inner], self._there[inner])), shape=(grid.size,) * 2
         )
         two = beside @ beside
-        start, end = (beside + two + two @ beside).nonzero()
+        start, end = triu(beside + two + two @ beside, 1).nonzero()  # each way once
         shares = np.repeat([1.0, 0.5], [start.size, outer.sum()])
         start, end = (
             np.append(start, self._here[outer]).astype(np.int32),
@@ -143,7 +143,7 @@ class Ocean:
             period = grid.shape[1] * abs(grid.step_x[0])
             ways -= period * np.round(ways.real / period)
         links = csr_array((shares * abs(ways), (start, end)), shape=(grid.size,) * 2)
-        return np.asarray(dijkstra(links, indices=np.flatnonzero(sources), min_only=True))
+        return np.asarray(dijkstra(links, directed=False, indices=np.flatnonzero(sources), min_only=True))
 
     def joined_to(self, cells: Mask, others: Mask) -> Mask:
         """Those of ``cells`` from which a path within them leads to one of ``others``."""
