@@ -173,8 +173,10 @@ def density_decoder(units: str, target: str, name: str) -> Callable[[NDArray[Any
         values = stored.astype(float)
         if logarithm:
             with np.errstate(over="ignore"):
-                values = np.maximum(10**values - float(logarithm[2] or 0), 0)
-        return np.where(np.abs(values) > _FILL, np.nan, values * scale)
+                values = np.asarray(np.maximum(10**values - float(logarithm[2] or 0), 0))
+        values[(values > _FILL) | (values < -_FILL)] = np.nan
+        values *= scale
+        return values
 
     return decode
 
