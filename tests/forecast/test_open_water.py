@@ -47,8 +47,8 @@ def test_a_hole_in_the_pack_is_as_calm_as_the_ice_round_it(under, hole, precisio
     out = under(pack(hole), top=f"precision = '{precision}'\n")
     assert_allclose(out.significant_height[:, :2], 3, rtol=1e-6)
     assert out.significant_height[:, 22:].max() < 0.01
-    pack = out.broken_diameter[:, 22:].values[out.concentration[:, 22:] > 0.01]  # the hole has no floes
-    assert (pack == 300).all() and (out.broken_diameter[:, 2] < 100).all()
+    inner = out.broken_diameter[:, 22:].values[out.concentration[:, 22:] > 0.01]  # the hole has no floes
+    assert (inner == 300).all() and (out.broken_diameter[:, 2] < 100).all()
     assert not (out.flags & 1).any()
 
 
