@@ -131,13 +131,15 @@ class Breaker:
     def _recall_classes(
         self, ice: Ice, changed: NDArray[np.bool_], unhealed: Array, last_share: Array
     ) -> _State:
-        start = shares = self._given.astype(float)
+        shares = self._given.astype(float)
         whole, fraction, piece, _ = (each.astype(float) for each in self._state)
         if self.unbroken is not None and self.unbroken.ndim:  # an older restart has only the sizes
-            start = np.where(np.isnan(whole), self.unbroken, shares)
+            old = np.isnan(whole[:, 0]) & (shares[:, np.flatnonzero(self.unbroken)[-1]] == 0)
+            whole[old], fraction[old], piece[old] = self.unbroken, 1, self._fields["broken_diameter"][old]
+            changed = changed & ~old
         # While the waves go on, the whole ice is remembered through the host's changes. Else they would break
         # their share of what is left at every step.
-        whole[changed] = np.where((last_share > 0)[:, None], np.fmax(whole, start), start)[changed]
+        whole[changed] = np.where((last_share > 0)[:, None], np.fmax(whole, shares), shares)[changed]
         fraction[changed] = 0
         cells = np.flatnonzero(unhealed < 1)
         healed = whole[cells] * (shares[cells].sum(axis=1) / whole[cells].sum(axis=1))[:, None]
@@ -184,7 +186,7 @@ class Breaker:
         self._fields["significant_strain"][:] = self._fields["breaking_wavelength"][:] = 0
         if self._edges:
             self._fields["broken_diameter"][:] = 0
-        start = self._recalled or (self._given, 0, np.inf, self._given)
+        start: tuple[Any, ...] = self._recalled or (self._given, 0, np.inf, self._given)
         for array, values in zip(self._state, start, strict=True):
             array[:] = values
         self._last_piece[:] = np.inf

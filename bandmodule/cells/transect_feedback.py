@@ -109,23 +109,25 @@ def _break_line(
 ) -> dict[str, NDArray[Any]]:
     """For one sea."""
     count, records = given["width"].size, fields_of("band", medium.physics, medium.form, WaveForm())
-    results = [name for name, each in records.items() if "breakup" in each.when]
-    fields = make_fields({name: records[name] for name in results}, count, bins, float, medium)
-    fields |= {name: np.array(values, dtype=float) for name, values in given.items()}
-    breaker = Breaker(medium, fields, remembers=True, lowers=True)
+    of_breakup = {name: each for name, each in records.items() if "breakup" in each.when}
+    results = make_fields(of_breakup, count, bins, float, medium)
+    fields = {name: np.array(values, dtype=float) for name, values in given.items()}
+    breaker = Breaker(medium, fields | results, remembers=True, lowers=True)
     for _ in range(_MOST_ROUNDS + 2 * count):  # each round may break only one more cell
         ice = breaker.as_left(read_ice(fields, medium.form, np.ones(count, dtype=bool), medium.table), 0.0)
         spectra, flags = _solve(medium, bins, sea, fields, ice, bearing)
         density = np.nan_to_num(spectra[..., bins.columns].sum(axis=-1)) * bins.step
         icy = np.flatnonzero(ice.concentration)
-        its_ice, front, back = ice.take(icy), density[icy], density[icy + 1]
+        # A cell breaks from the end with the higher waves. Under a wind that may be the far one.
+        rises = np.diff(density @ bins.frequency_widths)[icy] > 0
+        its_ice, front, back = ice.take(icy), density[icy + rises], density[icy + ~rises]
         breaker.begin()
-        state = fields["broken_fraction"], breaker.memory["piece_diameter"]
+        state = results["broken_fraction"], breaker.memory["piece_diameter"]
         before = np.array(state)
         breaker.apply(icy, its_ice, front, _profile(medium, its_ice, front, back))
         if np.allclose(before, state, rtol=_UNCHANGED, atol=0):
             break
-    return {"efth": spectra, "flags": flags, **{name: fields[name] for name in results}}
+    return {"efth": spectra, "flags": flags, **results}
 
 
 def _profile(medium: Medium, ice: Ice, front: Array, back: Array) -> Profile:

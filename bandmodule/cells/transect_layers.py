@@ -21,8 +21,8 @@ import numpy as np
 
 from bandmodule.cells.band.segments import Segments, cut
 from bandmodule.cells.small_matrices import cholesky, diagonal, diagonalise, inverse, plus, product, transpose
-from bandmodule.runtime.compiling import WIDTH, Array, compiled, inlined
-from bandmodule.runtime.lanes import add_to, get, larger, put, zero
+from bandmodule.runtime.compiling import WIDTH, Array, compiled, inlined, jit_without_allocation
+from bandmodule.runtime.lanes import add_to, get, larger, put, zero, zero_lanes
 
 DARKEST = 230.0  # no cell weakens a wave by more than exp(-230), which keeps clear of slow, denormal numbers
 
@@ -92,29 +92,37 @@ def _add_layer(reflection: Array, transmission: Array, beyond: Array, one: Array
     return across, plus(reflection, 1.0, product(transmission, product(beyond, across)))
 
 
+@inlined
+def _store(matrix: Array, out: Array) -> None:
+    for entry in range(matrix.size // WIDTH):
+        put(out, entry, get(matrix, entry))
+
+
 @compiled
-def _responses(layers: Layers, group: int, parity: float) -> tuple[list[Array], list[Array]]:
-    """For each boundary, the kernels from the waves that arrive to those going forwards and backwards there.
+def _respond(
+    turning: Array, optical: Array, mirrors: Array, cosines: Array, parity: float, out: Array
+) -> None:
+    """Fill out[boundary, (forwards, backwards)] with the kernels from the waves that arrive to those there.
 
     A boundary's point lies before its mirror, but the last lies behind it.
     """
-    mirrors, cells = layers.mirrors[group], layers.optical.shape[1]
-    one, beyond = diagonal(np.ones(mirrors.shape[1:])), diagonal(mirrors[cells])
-    forwards, backwards = [one] * (cells + 1), [plus(one, -1.0, one)] * (cells + 1)
-    out_of_last = plus(one, -1.0, beyond)
+    cells, one = len(optical), diagonal(np.ones(mirrors.shape[1:]))
+    beyond = diagonal(mirrors[cells])
+    leaving = plus(one, -1.0, beyond)
     for cell in range(cells - 1, -1, -1):
-        inside = _inside(
-            layers.turning[group, cell], layers.optical[group, cell], layers.cosines, parity, one
-        )
-        through, beyond = _add_layer(inside[0], inside[1], beyond, one)
+        reflection, transmission = _inside(turning[cell], optical[cell], cosines, parity, one)
+        through, beyond = _add_layer(reflection, transmission, beyond, one)
         mirror = diagonal(mirrors[cell])
         entering, beyond = _add_layer(mirror, plus(one, -1.0, mirror), beyond, one)
-        forwards[cell + 1], backwards[cell] = product(through, entering), beyond
-    forwards[cells] = product(out_of_last, forwards[cells])
+        _store(product(through, entering), out[cell, 0])
+        _store(beyond, out[cell, 1])
+    forwards = one
     for cell in range(cells):
-        forwards[cell + 1] = product(forwards[cell + 1], forwards[cell])
-        backwards[cell] = product(backwards[cell], forwards[cell])
-    return forwards, backwards
+        following = product(out[cell, 0], forwards)
+        _store(forwards, out[cell, 0])
+        _store(product(out[cell, 1], forwards), out[cell, 1])
+        forwards = following
+    _store(product(leaving, forwards), out[cells, 0])
 
 
 @inlined
@@ -132,28 +140,46 @@ def _scatter(even: Array, odd: Array, unscattered: Array, roots: Array, arriving
             put(out, row, larger(everything - get(unscattered, i) * get(arriving, row), 0.0))
 
 
-@compiled
+@jit_without_allocation
+def _pass_group(
+    responses: Array,
+    unscattered: Array,
+    roots: Array,
+    segments: Segments,
+    seas: Array,
+    normals: Array,
+    scratch: Array,
+    out: Array,
+) -> None:
+    """Add to out[sea, boundary, direction, lane] what the seas[sea, direction, lane] of one group give."""
+    m, arriving, scattered = roots.size, scratch[0], scratch[1]
+    for sea, normal in enumerate(normals):
+        count, given = cut(segments, normal), seas[sea]
+        for row in range(2 * m):
+            put(arriving, row, 0.0)
+        for s in range(count):
+            add_to(arriving, segments.bins[s, 0], segments.shares[s, 0] * get(given, segments.bins[s, 1]))
+        for point in range(len(unscattered)):
+            for way in range(2):
+                direct, found = unscattered[point, way], out[sea, point]
+                _scatter(
+                    responses[0, point, way], responses[1, point, way], direct, roots, arriving, scattered
+                )
+                for s in range(count):
+                    own = np.int64(segments.bins[s, 0])
+                    density = get(direct, max(own - m, m - 1 - own)) * get(given, segments.bins[s, 1])
+                    density += get(scattered, own)
+                    add_to(found, segments.bins[s, 1 + way], segments.shares[s, 1 + way] * density)
+
+
 def pass_seas(layers: Layers, segments: Segments, seas: Array, normals: Array, spectra: Array) -> None:
     """Fill spectra[sea, boundary, frequency, direction] from seas[group, sea, direction, lane]."""
-    m, roots = layers.cosines.size, np.sqrt(layers.cosines)
-    arriving, scattered, found = np.empty((2 * m, WIDTH)), np.empty((2 * m, WIDTH)), np.empty(seas.shape[2:])
-    for group in range(len(seas)):
-        even, odd = _responses(layers, group, 1.0), _responses(layers, group, -1.0)
-        for sea, normal in enumerate(normals):
-            count, given = cut(segments, normal), seas[group, sea]
-            arriving[:] = 0.0
-            for s in range(count):
-                add_to(arriving, segments.bins[s, 0], segments.shares[s, 0] * get(given, segments.bins[s, 1]))
-            for point in range(spectra.shape[1]):
-                found[:] = 0.0
-                for way in range(2):
-                    unscattered = layers.unscattered[group, point, way]
-                    _scatter(even[way][point], odd[way][point], unscattered, roots, arriving, scattered)
-                    for s in range(count):
-                        own = np.int64(segments.bins[s, 0])
-                        direct = get(unscattered, max(own - m, m - 1 - own)) * get(given, segments.bins[s, 1])
-                        density = direct + get(scattered, own)
-                        add_to(found, segments.bins[s, 1 + way], segments.shares[s, 1 + way] * density)
-                for lane in range(min(WIDTH, spectra.shape[2] - group * WIDTH)):
-                    for direction in range(len(found)):
-                        spectra[sea, point, group * WIDTH + lane, direction] = found[direction, lane]
+    (count, points, _, directions), m = spectra.shape, layers.cosines.size
+    responses, scratch, roots = zero_lanes(2, points, 2, m, m), zero_lanes(2, 2 * m), np.sqrt(layers.cosines)
+    for group, (turning, optical, mirrors, unscattered) in enumerate(zip(*layers[:4], strict=True)):
+        for parity, out in zip((1.0, -1.0), responses, strict=True):
+            _respond(turning, optical, mirrors, layers.cosines, parity, out)
+        found = zero_lanes(count, points, directions)
+        _pass_group(responses, unscattered, roots, segments, seas[group], normals, scratch, found)
+        own = spectra[:, :, group * WIDTH : (group + 1) * WIDTH]
+        own[:] = found.swapaxes(2, 3)[:, :, : own.shape[2]]

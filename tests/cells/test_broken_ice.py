@@ -90,6 +90,15 @@ def test_a_transect_scatters_from_the_floes_that_it_has_broken():
     assert abs(out.significant_height / whole.significant_height - 1).max() > 0.02
 
 
+def test_a_wind_sea_breaks_the_far_end_of_a_cell():
+    calm = 0 * efth(1, 8).assign_coords(freq=2 * FREQUENCIES)
+    one, many = (
+        bm.transect(calm, 0.2, 0.3, width=[2e4 / n] * n, bearing=90, wind=(15, 0), **BREAKING).broken_fraction
+        for n in (1, 5)
+    )
+    assert one.item() == pytest.approx(many.mean().item(), abs=0.1) and many[-1] == 1
+
+
 @pytest.mark.parametrize("form", [{}, {"ice.floe_diameter_is": "mean"}, {"ice.diameter_edges": EDGES}])
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_every_form_of_size_breaks_that_share_once_and_restarts(form, precision, tmp_path):

@@ -45,6 +45,45 @@ def test_a_histogram_stays_broken_after_the_storm_and_across_a_restart(run, mode
         assert_array_equal(second[name], whole.isel(time=[2, 3])[name], err_msg=name)
 
 
+@pytest.mark.parametrize("sizes", ["", SIZES])
+def test_ice_that_an_older_restart_holds_as_broken_heals(run, tmp_path, sizes):
+    def part(end, restart):
+        time = f"[time]\nstep = 600\nend = {end}\n[restart]\n{restart} = 'restart.nc'\n"
+        ice = "[forcing]\nconcentration = 0.9\nthickness = 1.5\n"
+        return run(
+            GRID, BINS, time, BREAKUP, "healing_time = 6000\n" * (restart == "read"), ice, sizes, STORM
+        )
+
+    pieces = part(1200, "write").broken_diameter[0]
+    with netCDF4.Dataset(tmp_path / "restart.nc", "a") as file:
+        for name in ("broken_fraction", "whole_size", "piece_diameter", "breaking_share"):
+            file["state"].renameVariable(name, f"not_{name}")
+    out = part(1800, "read").isel(time=0)
+    assert_allclose(out.broken_fraction, np.exp(-0.1))
+    assert (out.broken_diameter < 1.5 * pieces).all()
+
+
+def test_monthly_means_are_interpolated_on_request(run, tmp_path):
+    days = {"units": "days since 2020-01-01", "bounds": "time_bounds"}
+    write(
+        tmp_path / "ice.nc",
+        **graticule([0, 0.1], [70]),
+        time=("time", np.array([15.5, 45.5]), days),
+        time_bounds=("time bound", np.array([[0.0, 31], [31, 60]])),
+        siconc=("time lat lon", [[[0.2, 0.2]], [[0.8, 0.8]]], {"units": "1"}),
+    )
+    time, ice = (
+        f"[time]\nstep = {10 * 86400}\nend = {50 * 86400}\n",
+        "[forcing]\nice = 'ice.nc'\nthickness = 1\n",
+    )
+    held, linear = (
+        run(BINS, time, ice, key, SEA, mode="source").concentration[:, 0, 0]
+        for key in ("", "interpolate_means = true\n")
+    )
+    assert_allclose(held, [0.2, 0.2, 0.2, 0.8, 0.8])
+    assert_allclose(linear, np.interp([10, 20, 30, 40, 50], [15.5, 45.5], [0.2, 0.8]))
+
+
 def test_a_mean_diameter_is_that_of_the_size_law_with_a_greater_largest_floe(run):
     out = run(GRID, BINS, TIME, ICE, "floe_diameter = 50\nfloe_diameter_is = 'mean'\n", SEA)
     largest = float(out.floe_diameter[0, 0, 0])
