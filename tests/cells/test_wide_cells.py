@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from bandmodule.cells.propagation.field import Propagation
 from tests.cells.seas import SCHEMES, assert_budget_closes, component
 
 FREQUENCIES = np.geomspace(0.05, 0.2, 12)
@@ -17,7 +18,7 @@ def edge(spacing, scheme, heading, thickness):
         [1, 1 + round(3e5 / spacing)],
         spacing,
         FREQUENCIES,
-        3600.0,
+        6 * 3600.0,
         preset="forecast",
         **{"propagation.scheme": scheme},
     )
@@ -29,10 +30,10 @@ def edge(spacing, scheme, heading, thickness):
 
 @pytest.mark.parametrize(("heading", "thickness"), [(0, 2.0), (50, 1.0), (20, 0.4)])
 def test_wide_cells_hold_what_a_fine_grid_does_down_to_a_centimetre(heading, thickness):
-    fine = edge(2e3, "explicit", heading, thickness)
+    fine = edge(4e3, "explicit", heading, thickness)
     for scheme in SCHEMES:
         for spacing in (2e4, 1e5):
-            expected = np.sqrt((fine**2).reshape(-1, round(spacing / 2e3)).mean(axis=1))
+            expected = np.sqrt((fine**2).reshape(-1, round(spacing / 4e3)).mean(axis=1))
             assert_allclose(
                 edge(spacing, scheme, heading, thickness)[expected > 0.01],
                 expected[expected > 0.01],
@@ -105,3 +106,29 @@ def test_the_implicit_scheme_converges_where_a_bar_turns_a_narrow_swell():
         over_a_bar(scheme, 10.0, incoming_direction=40, incoming_spread=12) for scheme in SCHEMES
     )
     assert_allclose(found["significant_height"], expected["significant_height"], rtol=0.03)
+
+
+@each_scheme
+def test_a_trace_of_swell_beside_a_strong_sea_is_not_followed_far(scheme, monkeypatch):
+    """Leaving it out changes no height by 1e-4 of the greatest, and the budget still closes."""
+
+    def pack():
+        keys = {"propagation.scheme": scheme, "preset": "forecast"}
+        bmi, fields = component([1, 60], 2.5e4, 0.04 * 1.1 ** np.arange(12), 6 * 3600.0, **keys)
+        fields["concentration"][0, 1:], fields["thickness"][:], fields["incoming_height"][0, 0] = (
+            0.95,
+            2.0,
+            3.0,
+        )
+        bmi.update_until(86400.0)
+        assert_budget_closes(fields)
+        return fields["significant_height"][0]
+
+    found = pack()
+    coefficients = Propagation._coefficients
+    monkeypatch.setattr(
+        Propagation, "_coefficients", lambda *given: coefficients(*given)._replace(strongest=0.0)
+    )
+    followed = pack()
+    assert_allclose(found, followed, atol=3e-4)
+    assert np.count_nonzero(found) < 0.8 * np.count_nonzero(followed)

@@ -52,6 +52,7 @@ class Bathymetry:
             depth,
         )
         self._fastest: dict[int, Array] = {}
+        self._last: dict[int, tuple[NDArray[np.int64], tuple[Array, Array, Vectors, Array]]] = {}
 
     def speeds(self, cells: NDArray[np.int64], group: int) -> tuple[Array, Array]:
         """c / c₀ and one over the phase speed, as [cell, lane]; with a single cell on a level bed."""
@@ -61,8 +62,8 @@ class Bathymetry:
         here = self._dispersion.at(self.depth[cells], slice(group, group + 1))
         return (here.group_speed / usual.group_speed)[:, 0], 1 / here.phase_speed[:, 0]
 
-    def refraction(self, cells: NDArray[np.int64], group: int) -> tuple[Vectors, Array]:
-        """The ``refraction`` and ``refraction_share`` of ``Conditions``."""
+    def _refraction(self, cells: NDArray[np.int64], group: int) -> tuple[Vectors, Array]:
+        """The ``refraction`` and ``refraction_share`` of `LocalCoefficients`."""
         if self.depth is None:
             return np.zeros(0, dtype=complex), np.zeros((0, WIDTH))
         metric, beyond = self._metric, self._metric.neighbours.beyond[cells]
@@ -81,6 +82,12 @@ class Bathymetry:
         most = _MOST_BINS * self._step * (metric.capacity / metric.crossing)[cells, None]
         return -1j * steepest[:, 0], np.minimum(shares, most / (abs(steepest) + TINY))
 
+    def of_patch(self, cells: NDArray[np.int64], group: int) -> tuple[Array, Array, Vectors, Array]:
+        """The speeds and the refraction of a group's cells, which are kept until those change."""
+        if group not in self._last or self._last[group][0] is not cells:
+            self._last[group] = cells, (*self.speeds(cells, group), *self._refraction(cells, group))
+        return self._last[group][1]
+
     def _crossing_rate(self, group: int) -> Array:
         """[lane]: the greatest, over the cells that carry waves, of c / c₀ over their ``crossing``."""
         metric, carrying = self._metric, np.flatnonzero(self.kinds == CARRYING)
@@ -89,7 +96,7 @@ class Bathymetry:
         greatest = np.zeros(WIDTH)
         for start in range(0, carrying.size, _BLOCK):
             cells = carrying[start : start + _BLOCK]
-            vectors, shares = self.refraction(cells, group)
+            vectors, shares = self._refraction(cells, group)
             turning = (abs(vectors) / (self._step * metric.capacity[cells]))[:, None] * shares
             rates = self.speeds(cells, group)[0] * (1 / metric.crossing[cells, None] + turning)
             greatest = np.maximum(greatest, rates.max(axis=0))

@@ -23,6 +23,8 @@ TALLY = 7
 # Rays need some tens of cells to part. They are smoothed in cells of under half this optical width, and not
 # at all in wider ones.
 _RAYS_DIE = 0.2
+# Waves with under this share of the strongest's energy are not followed, so that the pack costs nothing.
+NEGLIGIBLE = 1e-9
 
 
 class LocalCoefficients(NamedTuple):
@@ -37,6 +39,7 @@ class LocalCoefficients(NamedTuple):
     refraction: Vectors  # [row], or none on a level bed; as ``Faces.turning``, for the group's longest wave
     refraction_share: Array  # [row, lane]; of that, for each frequency
     energy: Array  # [lane]; ρ g Δf Δθ, the J/m² of unit density in one bin
+    strongest: float  # the sum over direction, in each lane, of a group as strong as any on the grid
     angle_weights: Array  # the share of a diffuse flux in each of an edge's bins
     wind_places: NDArray[np.int64]  # [row], or none; in the next two, or -1 where the wind raises nothing
     wind_heading: Vectors  # in the cell's frame

@@ -122,7 +122,7 @@ def find_paths(
     if not patch.ranks.any(wide.any()):
         return ALL_USUAL
     energy, paths = (
-        np.concatenate([direction_sums(waves), direction_sums(imposed)]),
+        np.concatenate([group.sums * coefficients.speed_ratio, direction_sums(imposed)]),
         np.full((*faces.widths.shape, WIDTH), _USUAL_PATH),
     )
     patch.fill_halo(energy)

@@ -8,10 +8,9 @@ b being the rise from the bin behind and a the rise to the bin ahead. This is th
 is smooth, lies between the two bins' densities, and follows an exponential decay closely. The limiter
 is our own.
 
-Multiplying each harmonic of a directional distribution by its own factor, as a sum over angles either way.
-
-An even number of directions is first *folded*. The sums of opposite directions hold its even harmonics and
-their differences its odd ones. These two parts, each half as long, take half the work of the whole.
+Scattering multiplies each harmonic of the densities by its own factor, which is a sum over angles either way.
+An even number of directions is first *folded*. The sums of opposite directions hold the even harmonics and
+their differences the odd ones. These two parts, each half as long, take half the work of the whole.
 """
 
 from typing import Any, NamedTuple
@@ -29,7 +28,6 @@ from bandmodule.runtime.lanes import (
     larger,
     put,
     smaller,
-    total,
     zero,
     zero_lanes,
 )
@@ -132,17 +130,9 @@ def rotate(density: Array, shift: float, out: Array) -> None:
 
 
 @inlined
-def positive_scale(whole: Any, positive: Any) -> Any:
+def positive_scale(whole: Any, positive: Any, calm: float) -> Any:
     """What a cell's positive densities are scaled by, to pay for filling the negative ones."""
-    return above_zero(whole - CALM) * (larger(whole, 0.0) / (positive + TINY))
-
-
-@inlined
-def has_energy(density: Array) -> bool:
-    energy = zero()
-    for p in range(density.shape[0]):
-        energy += get(density, p)
-    return total(energy) > 0
+    return above_zero(whole - calm) * (larger(whole, 0.0) / (positive + TINY))
 
 
 _BLOCK = 6  # directions that are summed at once

@@ -40,7 +40,7 @@ from bandmodule.cells.propagation.directions import make_direction_vectors
 from bandmodule.cells.propagation.explicit.scheme import Explicit
 from bandmodule.cells.propagation.faces import ABSORBING, CARRYING, UNKNOWN
 from bandmodule.cells.propagation.frames import Arrivals
-from bandmodule.cells.propagation.group import FrequencyGroup, RegridContext
+from bandmodule.cells.propagation.group import FrequencyGroup, RegridContext, Workspace, direction_sums
 from bandmodule.cells.propagation.implicit.scheme import Implicit
 from bandmodule.cells.propagation.metric import make_metric
 from bandmodule.cells.propagation.patch import Domain, Patch
@@ -139,6 +139,7 @@ class Propagation:
         self.boundary = Boundary(domain, choices, spectra)
         self._results = WavesToHost(domain, self._directions, fields, spectra, summary, threads)
         self._lock = threading.Lock()
+        self._workspaces: list[Workspace] = []  # those that no thread is using
         self._whole_patches: dict[int, Patch] = {}  # by holder
         self._shift = metric.rotation / self._directions.step
         self.will_be_saved, self._cells_with_room = False, 0.0
@@ -258,7 +259,7 @@ class Propagation:
             released = group.follow(
                 around, self._scheme.reach(courants[index]), inlets, seeded[index], added, densities
             )
-            return group.held(densities, np.arange(added.size), added), released
+            return group.per_area(direction_sums(densities)) * self._domain.metric.capacity[added], released
 
         return [
             np.concatenate(energies) for energies in zip(*self._each_group(follow, courants), strict=True)
@@ -311,10 +312,12 @@ class Propagation:
         imposed[:-1] = patch.inlets.fetch(arrivals.read(patch.inlets.asked, index))
         return imposed
 
-    def _coefficients(self, media: _Media, most_energy: Array, index: int) -> LocalCoefficients:
+    def _coefficients(
+        self, media: _Media, most_energy: Array, strongest: float, index: int
+    ) -> LocalCoefficients:
         group, bathymetry = self._groups[index], self._bathymetry
         cells = group.patch.faces.cells
-        ratio, slowness = bathymetry.speeds(cells, index)
+        ratio, slowness, refraction, refraction_share = bathymetry.of_patch(cells, index)
         wind_places, heading, terms = cells[:0], np.zeros(0, dtype=complex), zero_lanes(0, 4)
         if (
             media.wind
@@ -341,8 +344,10 @@ class Propagation:
             media.places[0, cells],
             ratio,
             slowness,
-            *bathymetry.refraction(cells, index),
+            refraction,
+            refraction_share,
             group.energy,
+            strongest / group.energy.sum(),
             flux_weights(media.rates.edge_angles),
             wind_places,
             heading,
@@ -353,15 +358,12 @@ class Propagation:
         )
 
     def _carry(
-        self, imposed: Array, media: _Media, most_energy: Array, courant: CourantNumbers, index: int
+        self, imposed: Array, coefficients: LocalCoefficients, courant: CourantNumbers
     ) -> tuple[Array, int]:
         """Step one group; returns the tally of its own rows with their stored energy, and the work."""
-        group, bathymetry = self._groups[index], self._bathymetry
-        patch, cells, coefficients = (
-            group.patch,
-            group.patch.faces.cells,
-            self._coefficients(media, most_energy, index),
-        )
+        index, bathymetry = coefficients.group, self._bathymetry
+        group = self._groups[index]
+        patch, cells = group.patch, group.patch.faces.cells
         ratio = coefficients.speed_ratio
         tally = np.zeros((cells.size + 1, TALLY + 1))
         if bathymetry.depth is not None:
@@ -370,10 +372,13 @@ class Propagation:
         coefficients = coefficients._replace(
             paths=find_paths(patch, coefficients, self._domain.headings, group, imposed)
         )
-        passes = self._scheme.advance(patch, group.waves, imposed, coefficients, courant, tally)
+        with self._lock:
+            space = self._workspaces.pop() if self._workspaces else Workspace()
+        passes, changed = self._scheme.advance(group, imposed, coefficients, courant, space, tally)
+        self._workspaces.append(space)
         if bathymetry.depth is not None:
             group.waves /= ratio[:, None]
-        tally[patch.own_rows, TALLY] = group.take_stock()
+        tally[patch.own_rows, TALLY] = group.take_stock(changed if bathymetry.depth is None else None)
         return tally[patch.own_rows], (passes + 1) * int(np.count_nonzero(tally[:, TALLY]))
 
     def _carry_all(self, arrivals: Arrivals, ice: Ice, courants: list[CourantNumbers], tally: Array) -> None:
@@ -382,9 +387,18 @@ class Propagation:
         media, ranks, surf = self._media(ice), self._domain.ranks, self._surf
         most = surf.allowances(self._groups) if surf else [np.zeros(0)] * len(self._groups)
         imposed = self._each_group(partial(self._at_inlets, arrivals))
-        results = self._each_group(
-            lambda index: self._carry(imposed[index], media, most[index], courants[index], index), courants
-        )
+        energies = [
+            group.per_area(sums).max(initial=0)
+            for group, at_inlets in zip(self._groups, imposed, strict=True)
+            for sums in (group.sums, direction_sums(at_inlets))
+        ]
+        strongest = float(ranks.max(max(energies)))
+
+        def carry(index: int) -> tuple[Array, int]:
+            coefficients = self._coefficients(media, most[index], strongest, index)
+            return self._carry(imposed[index], coefficients, courants[index])
+
+        results = self._each_group(carry, courants)
         tally[:, TALLY] = 0
         for group, (counted, _) in zip(self._groups, results, strict=True):
             tally[self._domain.partition.place[group.patch.results.asked]] += group.patch.results.send(

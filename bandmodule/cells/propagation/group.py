@@ -1,15 +1,17 @@
 """The waves of one group of four frequencies, on a patch that follows them."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bandmodule.cells.propagation.bathymetry import Bathymetry
 from bandmodule.cells.propagation.faces import CARRYING, IMPOSED
 from bandmodule.cells.propagation.patch import EVERYWHERE, Domain, Patch, distances_from
-from bandmodule.runtime.compiling import WIDTH, Array, compiled, jit_without_allocation
-from bandmodule.runtime.lanes import get, put, zero, zero_lanes
+from bandmodule.runtime.compiling import WIDTH, Array, jit_without_allocation
+from bandmodule.runtime.lanes import empty_lanes, get, put, zero, zero_lanes
 from bandmodule.runtime.partition import Cells, ExchangePattern
 
 _MARGIN = 1.0  # of the reach; so far may the waves spread before the patch is made anew
@@ -19,6 +21,7 @@ _CALM_WORK, _NEAR_WORK = 0.1, 0.7
 _NEAR_WAVES = 4  # cells, for a scheme whose reach has no limit
 # A patch is also made anew if the number of cells with waves changes by these factors, whole and split.
 _SHRUNK, _UNBALANCED = 3.0, 1.1
+_MOST_KEPT = 1 << 20  # lanes in an array of a `Workspace`, which is 32 MiB
 
 
 class RegridContext(NamedTuple):
@@ -31,15 +34,38 @@ class RegridContext(NamedTuple):
     make_patch: Callable[[Array | None], Patch]
 
 
-@compiled
-def direction_sums(densities: Array) -> Array:
-    """[row, lane]."""
-    sums = np.empty((len(densities), WIDTH))
-    for row in range(len(densities)):
+class Workspace:
+    """The arrays in which a thread steps one group after another.
+
+    They are kept, because new memory costs as much to touch as a step does. Very large ones are not.
+    """
+
+    def __init__(self) -> None:
+        self._kept: dict[str, Array] = {}
+
+    def lanes(self, name: str, *shape: int) -> Array:
+        """An array [..., lane] that holds any values."""
+        size = math.prod(shape)
+        if size > _MOST_KEPT:
+            return empty_lanes(*shape)
+        if name not in self._kept or len(self._kept[name]) < size:
+            self._kept[name] = empty_lanes(size + size // 4)
+        return self._kept[name][:size].reshape(*shape, WIDTH)
+
+
+@jit_without_allocation
+def _sum_directions(densities: Array, rows: Cells, sums: Array) -> None:
+    for row in rows:
         value = zero()
         for p in range(densities.shape[1]):
             value += get(densities, row * densities.shape[1] + p)
         put(sums, row, value)
+
+
+def direction_sums(densities: Array) -> Array:
+    """[row, lane]."""
+    sums = empty_lanes(len(densities))
+    _sum_directions(densities, np.arange(len(densities)), sums)
     return sums
 
 
@@ -57,21 +83,22 @@ class FrequencyGroup:
     def __init__(self, domain: Domain, patch: Patch, energy: Array) -> None:
         self._domain, self.patch, self.energy = domain, patch, energy
         self.waves = zero_lanes(patch.faces.cells.size, domain.headings.size)
+        self.sums = zero_lanes(len(self.waves))  # over direction; zero in the halo
         self.stock = np.zeros(0)  # J in each own row
         self._shown = np.zeros(0, dtype=bool)  # the host's outputs may still hold waves of this own row
         # The patch serves while all waves lie in ``_safe`` cells and a step stays within ``_reach``.
         self._safe, self._reach, self._count = np.zeros(domain.grid.size, dtype=bool), 0.0, 0
 
-    def held(self, densities: Array, rows: Cells, cells: Cells) -> Array:
-        """The energy (J) in these rows, which are those of these cells."""
-        a, b, c, d = (
-            direction_sums(densities)[rows] * self.energy
-        ).T  # a matrix product may differ with its size
-        return ((a + b) + (c + d)) * self._domain.metric.capacity[cells]
+    def per_area(self, sums: Array) -> Array:
+        """The energy (J/m²) of densities with these sums over direction."""
+        a, b, c, d = sums.T * self.energy[:, None]  # a matrix product would round differently with its size
+        return (a + b) + (c + d)
 
-    def take_stock(self) -> Array:
-        """Call this after changing ``waves``. Returns the energy (J) in each own row."""
-        self.stock = self.held(self.waves, self.patch.own_rows, self.patch.own_cells)
+    def take_stock(self, changed: NDArray[np.bool_] | None = None) -> Array:
+        """Call this after changing ``waves``, in all rows or some. Returns the energy (J) in each own row."""
+        rows, faces = self.patch.own_rows, self.patch.faces
+        _sum_directions(self.waves, rows if changed is None else rows[changed[rows]], self.sums)
+        self.stock = (self.per_area(self.sums) * faces.capacity)[rows]
         return self.stock
 
     def _serves(self, sources: Cells, reach: int) -> bool:
@@ -128,6 +155,7 @@ class FrequencyGroup:
             self._receive(patch, waves, old.own_cells[kept], self.waves, old.own_rows[kept])
             self._receive(patch, waves, added, densities, np.arange(added.size))
             self.patch, self.waves, self._shown = patch, waves, np.ones(patch.own_rows.size, dtype=bool)
+            self.sums = zero_lanes(len(waves))
             self.take_stock()
         return released
 

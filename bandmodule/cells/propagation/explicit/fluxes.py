@@ -89,6 +89,8 @@ def set_mesh_response(
 ) -> None:
     """As ``set_response``, for one face of a mesh's cell."""
     leaving, turned = upwind_correction(width, transport, loss, path)
+    for entry in range(RESPONSE):
+        put(response, entry, 0.0)
     put(response, GENTLE, 1.0)
     put(response, SLOPED, (1.0 - turned) * leaving)
     put(response, TURNED, turned)

@@ -1,6 +1,4 @@
-"""The explicit scheme: advancing one group of frequencies by sub-steps.
-
-Advancing the waves of four frequencies by sub-steps, with advection and the ice's action unsplit.
+"""The explicit scheme: advancing one group by sub-steps, with advection and the ice's action unsplit.
 
 Over a sub-step the waves travel a distance h, and dE/ds = A(E) - L E. A is the advection, and L the
 circulant operator of scattering and dissipation. With x = h L, the two stages are
@@ -28,6 +26,7 @@ from bandmodule.cells.propagation.coefficients import (
     ENTERED,
     FROM_WIND,
     LEFT,
+    NEGLIGIBLE,
     SURF,
     LocalCoefficients,
     add_momentum,
@@ -38,10 +37,10 @@ from bandmodule.cells.propagation.coefficients import (
     wind_place,
 )
 from bandmodule.cells.propagation.directions import (
+    CALM,
     DirectionVectors,
     arcs,
     convolve,
-    has_energy,
     positive_scale,
     project,
     turn,
@@ -66,6 +65,7 @@ from bandmodule.cells.propagation.explicit.work import (
     INVERSE_COURANT,
     MIDDLE,
     MIRRORS,
+    READY,
     SCATTERS,
     SEEDED,
     SLOPES,
@@ -78,10 +78,11 @@ from bandmodule.cells.propagation.explicit.work import (
 )
 from bandmodule.cells.propagation.face_fluxes import reflect
 from bandmodule.cells.propagation.faces import Faces
+from bandmodule.cells.propagation.group import FrequencyGroup, Workspace, direction_sums
 from bandmodule.cells.propagation.patch import Patch
 from bandmodule.errors import InputError
 from bandmodule.physics.rates import loss_rate
-from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
+from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation
 from bandmodule.runtime.lanes import (
     TINY,
     above_zero,
@@ -208,13 +209,13 @@ def _act(kernel: Array, scatters: bool, base: Array, share: Any, gain: Array, sc
 
 
 @inlined
-def _finish_first_stage(scale: Any, start: Array, slot: Array, result: Array) -> bool:
+def _finish_first_stage(scale: Any, calm: float, start: Array, slot: Array, result: Array) -> bool:
     """Make a row's Y; return whether it has waves."""
     gain, middle, carried = slot[GAIN], slot[MIDDLE], slot[CARRIED]
     whole = positive = zero()
     for p in range(start.shape[0]):
         whole, positive = whole + get(result, p), positive + larger(get(result, p), 0.0)
-    keep = positive_scale(whole, positive)
+    keep = positive_scale(whole, positive, calm)
     for p in range(start.shape[0]):
         value = keep * larger(get(result, p), 0.0)
         put(carried, p, value - (get(start, p) + scale * get(gain, p)))
@@ -225,7 +226,7 @@ def _finish_first_stage(scale: Any, start: Array, slot: Array, result: Array) ->
 
 @inlined
 def _finish_second_stage(
-    scale: Any, start: Array, middle: Array, gain: Array, headings: Vectors, result: Array
+    scale: Any, calm: float, start: Array, middle: Array, gain: Array, headings: Vectors, result: Array
 ) -> Any:
     """Make a row's E'; return whether it has waves, and the energy and momentum lost."""
     whole = positive = energy = x = y = zero()
@@ -233,7 +234,7 @@ def _finish_second_stage(
         value = get(result, p) + get(middle, p)
         put(result, p, larger(value, 0.0))
         whole, positive = whole + value, positive + larger(value, 0.0)
-    keep = positive_scale(whole, positive)
+    keep = positive_scale(whole, positive, calm)
     for p in range(headings.size):
         value = keep * get(result, p)
         lost = get(start, p) + scale * get(gain, p) - value
@@ -322,9 +323,14 @@ def _advance(
         slot[GAIN],
         work.scratch,
     )
-    result = work.scratch[0]
+    result, calm = work.scratch[0], CALM
+    if acts & DISSIPATES:  # the ice takes the last trace; in a short sub-step less, as less can arrive
+        cells_crossed = total(scale) * (np.sqrt(faces.area[row]) / WIDTH)
+        calm = max(NEGLIGIBLE * coefficients.strongest * cells_crossed, CALM)
     if not second:
-        work.has_energy[1, row] = _finish_first_stage(scale, start, slot, result) or work.has_energy[0, row]
+        work.has_energy[1, row] = (
+            _finish_first_stage(scale, calm, start, slot, result) or work.has_energy[0, row]
+        )
         excess = surf_excess(coefficients, row, slot[MIDDLE])
         if excess > 1:
             for p in range(start.shape[0]):  # what is cut from Y moves no further, but is not yet lost
@@ -338,7 +344,7 @@ def _advance(
         )
         tally[row, FROM_WIND] += total(energy * blown)
     energetic, lost, momentum = _finish_second_stage(
-        scale, start, middle, slot[GAIN], vectors.headings, result
+        scale, calm, start, middle, slot[GAIN], vectors.headings, result
     )
     work.has_energy[0, row] = energetic or acts & SEEDED > 0
     add_momentum(tally, row, energy * of_row(coefficients.slowness, row), momentum)
@@ -348,14 +354,6 @@ def _advance(
     if excess > 1:
         tally[row, SURF] += (excess - 1) * coefficients.most_energy[row] * faces.capacity[row]
         scale_densities(start, 1 / excess, start)
-
-
-@jit_without_allocation
-def note_energy(rows: NDArray[np.int64], schedule: TaskOrder, waves: Array, work: SubstepArrays) -> None:
-    """Call this for the rows whose densities have been set from outside."""
-    for row in rows:
-        energetic = has_energy(densities(schedule, work, waves, row, False)[0]) or work.acts[row] & SEEDED > 0
-        work.has_energy[0, row] = work.has_energy[1, row] = energetic
 
 
 @jit_without_allocation
@@ -402,6 +400,7 @@ def travel(
 
 _COURANT = 0.5  # a face may hold twice its cell's density
 _MOST_SUBSTEPS = 1e7  # in one step
+_FEW_SUBSTEPS = 8  # up to so many, only the cells that waves come near are prepared
 _UNINTERRUPTED = 1 << 24  # updates of a direction's four densities, which take about half a second
 
 
@@ -435,33 +434,38 @@ class Explicit:
 
     def advance(
         self,
-        patch: Patch,
-        waves: Array,
+        group: FrequencyGroup,
         imposed: Array,
         coefficients: LocalCoefficients,
         courant: CourantNumbers,
+        space: Workspace,
         tally: Array,
-    ) -> int:
-        """Step ``waves`` in place, with the densities ``imposed`` at the inlets, and add to the ``tally``.
+    ) -> tuple[int, NDArray[np.bool_]]:
+        """Step a group's waves, with the densities ``imposed`` at the inlets, and add to the ``tally``.
 
-        Returns the number of passes over the patch.
+        Returns the number of passes over its patch, and the rows that may have changed.
         """
-        faces, schedule, count = patch.faces, patch.plan, substeps(courant)
+        patch, waves, count = group.patch, group.waves, substeps(courant)
+        faces, schedule, halo = patch.faces, patch.plan, patch.halo_rows
         constants = np.array(
             [courant.speed * courant.seconds / count, np.minimum(count / courant.lane_crossings, 1e9)]
         )
-        work = make_work(faces, schedule, coefficients, constants, imposed)
+        work = make_work(faces, schedule, coefficients, constants, imposed, space)
         work.acts[coefficients.seeded] = SEEDED
-        prepare(faces, coefficients, work)
-        note_energy(np.arange(work.has_energy.shape[1]), schedule, waves, work)
+        sums = np.concatenate([group.sums, direction_sums(imposed)])
+        work.has_energy[:] = (sums @ np.ones(WIDTH) > 0) | (work.acts > 0)
         stages = np.zeros(work.has_energy.shape[1], dtype=np.uint8)
         stages[: len(waves)] = 2 - (patch.layer + 1) // 2
-        at_once = 1 if patch.has_halo else max(1, _UNINTERRUPTED // (waves.size // 4 + 1))
+        few = count <= _FEW_SUBSTEPS
+        at_once = 1 if patch.has_halo or few else max(1, _UNINTERRUPTED // (waves.size // 4 + 1))
+        near = np.full(stages.size, not few)
         for done in range(0, count, at_once):
             stop_if_abandoned()
             if patch.has_halo:
                 patch.fill_halo(waves)
-                note_energy(patch.halo_rows, schedule, waves, work)
+                work.has_energy[:, halo] = waves[halo].any(axis=(1, 2)) | (work.acts[halo] & SEEDED > 0)
+            if few or not done:
+                prepare(faces, coefficients, near, work)
             steps = min(at_once, count - done)
             travel(faces, schedule, stages, self._vectors, waves, coefficients, steps, work, tally)
-        return count
+        return count, work.acts & READY > 0

@@ -27,6 +27,7 @@ from bandmodule.cells.propagation.explicit.fluxes import (
 )
 from bandmodule.cells.propagation.explicit.schedule import TaskOrder
 from bandmodule.cells.propagation.faces import Faces
+from bandmodule.cells.propagation.group import Workspace
 from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation
 from bandmodule.runtime.lanes import TINY, get, put, smaller, total, zero, zero_lanes
 
@@ -36,9 +37,9 @@ DISTANCE, INVERSE_COURANT = range(2)
 # The densities in a slot: A times the area, Y, and Y - E - h A(E).
 GAIN, MIDDLE, CARRIED = range(3)
 # The bits of what a face needs in some lane. The first two are for its flux out; twice them, for that back.
-SLOPES, CONTINUES, DIFFUSES, MIRRORS, SMOOTHS = 1, 4, 16, 32, 64
+SLOPES, CONTINUES, DIFFUSES, MIRRORS, SMOOTHS, _FACE_READY = 1, 4, 16, 32, 64, 128
 # The bits of what the ice and the wind do in some lane of a row.
-SCATTERS, DISSIPATES, SEEDED = 1, 2, 4
+SCATTERS, DISSIPATES, SEEDED, READY = 1, 2, 4, 8
 
 _UNSCATTERED = 1e-14  # scattering lengths in a sub-step; fewer are lost in rounding
 
@@ -66,18 +67,25 @@ class SubstepArrays(NamedTuple):
 
 
 def make_work(
-    faces: Faces, schedule: TaskOrder, coefficients: LocalCoefficients, constants: Array, imposed: Array
+    faces: Faces,
+    schedule: TaskOrder,
+    coefficients: LocalCoefficients,
+    constants: Array,
+    imposed: Array,
+    space: Workspace,
 ) -> SubstepArrays:
     count, n = faces.cells.size, imposed.shape[1]
     rows, to_kernel = count + len(imposed), synthesis(n)
-    responses = zero_lanes(count + 1, faces.widths.shape[1], RESPONSE)
+    responses = space.lanes("responses", count + 1, faces.widths.shape[1], RESPONSE)
+    mirrors = space.lanes("mirrors", count + 1, coefficients.rates.edge_angles)
+    responses[count] = mirrors[count] = 0
     responses[count, :, SLOPED] = responses[count, :, GENTLE] = 1
     return SubstepArrays(
         constants=constants,
         responses=responses,
-        mirrors=zero_lanes(count + 1, coefficients.rates.edge_angles),
-        kernels=zero_lanes(count, 2, len(to_kernel)),
-        slopes=zero_lanes(faces.normal.size, 2, 3),
+        mirrors=mirrors,
+        kernels=space.lanes("kernels", count, 2, len(to_kernel)),
+        slopes=space.lanes("slopes", faces.normal.size, 2, 3),
         imposed=imposed,
         slots=zero_lanes(int(schedule.slots[-1]) + 1, 3, n),
         crossing=zero_lanes(n),
@@ -139,7 +147,7 @@ def _prepare_row(faces: Faces, coefficients: LocalCoefficients, row: int, work: 
     path = get(work.constants, DISTANCE) * of_row(coefficients.speed_ratio, row)
     path *= faces.area[row] / faces.capacity[row]
     scatters, kernels = total(path * transport) > _UNSCATTERED, work.kernels[row]
-    work.acts[row] |= SCATTERS * scatters + DISSIPATES * (total(loss) > 0)
+    work.acts[row] |= READY + SCATTERS * scatters + DISSIPATES * (total(loss) > 0)
     if not scatters:  # one factor serves every direction
         for stage, factor in enumerate(_stage_factors(path * loss)):
             put(kernels[stage], 0, factor)
@@ -168,13 +176,21 @@ def _prepare_face(faces: Faces, face: int, work: SubstepArrays) -> None:
         needs |= (SLOPES * (total(get(own, SLOPED)) > 0) | CONTINUES * (total(weights[2]) > 0)) << way
     if rows[2] < count + faces.inlets.size and total(get(near, MIRROR) + get(far, MIRROR)) > 1e-100:
         needs |= MIRRORS * (total(mirror_strength(near, far, rows[2] < count)) > 0)  # land mirrors nothing
-    work.needs[face] = needs
+    work.needs[face] = needs | _FACE_READY
 
 
 @jit_without_allocation
-def prepare(faces: Faces, coefficients: LocalCoefficients, work: SubstepArrays) -> None:
-    """Fill in the rows and faces of ``work``."""
-    for row in range(faces.cells.size):
-        _prepare_row(faces, coefficients, row, work)
+def prepare(
+    faces: Faces, coefficients: LocalCoefficients, near: NDArray[np.bool_], work: SubstepArrays
+) -> None:
+    """Fill in the faces that the next sub-step can cross, and those of the rows ``near``, with their rows."""
     for face in range(faces.normal.size):
-        _prepare_face(faces, face, work)
+        if work.has_energy[0, faces.rows[face, 1]] or work.has_energy[0, faces.rows[face, 2]]:
+            near[faces.rows[face, 1]] = near[faces.rows[face, 2]] = True
+    near[-1] = False  # the calm row lies beside every coast
+    for face in range(faces.normal.size):
+        if not work.needs[face] and (near[faces.rows[face, 1]] or near[faces.rows[face, 2]]):
+            for row in faces.rows[face]:
+                if row < faces.cells.size and not work.acts[row] & READY:
+                    _prepare_row(faces, coefficients, row, work)
+            _prepare_face(faces, face, work)

@@ -29,10 +29,11 @@ from bandmodule.cells.propagation.coefficients import (
 from bandmodule.cells.propagation.directions import convolution_scratch, synthesis
 from bandmodule.cells.propagation.face_fluxes import upwind_correction, worth_mirroring
 from bandmodule.cells.propagation.faces import Faces, bevel_share
+from bandmodule.cells.propagation.group import Workspace
 from bandmodule.cells.propagation.implicit.plan import Sides, SweepPlan
 from bandmodule.physics.scattering_angles import both_ways
 from bandmodule.runtime.compiling import WIDTH, Array, inlined, not_inlined
-from bandmodule.runtime.lanes import empty_lanes, get, larger, put, root, smaller, total, zero, zero_lanes
+from bandmodule.runtime.lanes import get, larger, put, root, smaller, total, zero, zero_lanes
 
 # For each row: V/h; S α; S times the scattering rate; d; the factor of E above, less its sum over sides; the
 # share of its waves that the lagged terms handle before they are absorbed or the step ends; the root of its
@@ -85,24 +86,26 @@ def make_work(
     distance: Array,
     waves: Array,
     imposed: Array,
+    space: Workspace,
 ) -> Equations:
     """``waves`` become the estimate, and so are changed in place."""
     count, n, to_kernel = faces.cells.size, imposed.shape[1], synthesis(imposed.shape[1])
-    rows, axes = empty_lanes(count + 1, BLOWN + 1), empty_lanes(count + 1, faces.widths.shape[1], 2)
-    mirrors = empty_lanes(count + 1, coefficients.rates.edge_angles)
+    rows = space.lanes("rows", count + 1, BLOWN + 1)
+    axes = space.lanes("axes", count + 1, faces.widths.shape[1], 2)
+    mirrors = space.lanes("mirrors", count + 1, coefficients.rates.edge_angles)
     rows[count], mirrors[count], axes[count, :, LEAVING], axes[count, :, TURNED] = 0, 0, 1, 0
     return Equations(
         distance=distance[None].copy(),
         now=waves,
         imposed=imposed,
-        start=empty_lanes(count, n),
-        before=empty_lanes(count, n),
-        source=empty_lanes(count, n),
+        start=space.lanes("start", count, n),
+        before=space.lanes("before", count, n),
+        source=space.lanes("source", count, n),
         rows=rows,
         axes=axes,
         mirrors=mirrors,
-        kernels=empty_lanes(count, 2, len(to_kernel)),
-        sides=empty_lanes(plan.sides.other.size, 3),
+        kernels=space.lanes("kernels", count, 2, len(to_kernel)),
+        sides=space.lanes("sides", plan.sides.other.size, 3),
         decay=zero_lanes(n // 2 + 1),
         scratch=convolution_scratch(n),
         found=coefficients.rates.room(),

@@ -6,11 +6,9 @@ back evenly over direction. If the rows send the mean densities P and P' at them
 
     out = ((1 - t) P + t (1 - t') P') / (1 - t t'),    back = ((1 - t') P' + t' (1 - t) P) / (1 - t t').
 
-One iteration on the equation of ``equations.py``: a sweep of each sector, then a correction within each row.
-
-Left to itself, an iteration follows the waves through only one more scattering. The correction adds at once
-all the further scatterings that they would undergo before leaving the row. Radiative transfer calls this
-accelerated lambda iteration. It changes how fast the iterations converge, and not what they converge to.
+An iteration sweeps each sector, which follows the waves through only one more scattering. A correction then
+adds at once all the further scatterings that they would undergo before leaving the row. Radiative transfer
+calls this accelerated lambda iteration. It changes how fast the iterations converge, and not their limit.
 """
 
 from typing import Any
@@ -132,30 +130,30 @@ def _add_turning(
             turn(vector, share, vectors, now, now, 2.0, scratch)
 
 
-@jit_without_allocation
-def find_sources(
-    faces: Faces, plan: SweepPlan, coefficients: LocalCoefficients, vectors: DirectionVectors, work: Equations
+@inlined
+def _find_source(
+    faces: Faces,
+    sides: Sides,
+    coefficients: LocalCoefficients,
+    row: int,
+    vectors: DirectionVectors,
+    work: Equations,
 ) -> None:
-    """Fill ``work.source`` and ``work.before`` in the rows near waves that have lagged terms."""
-    for row in plan.own_rows:
-        if work.state[row] & (NEAR_WAVES + HAS_EQUATION) == NEAR_WAVES:
-            make_equation(faces, plan, coefficients, row, work)
-        if not work.state[row] & LAGS:
-            continue
-        now, source, before, first = work.now[row], work.source[row], work.before[row], work.start[row]
-        storage, turning = get(work.rows[row], STORAGE), get(work.rows[row], TURNING)
+    """Fill ``work.source`` and ``work.before`` in a row that has lagged terms."""
+    now, source, before, first = work.now[row], work.source[row], work.before[row], work.start[row]
+    storage, turning = get(work.rows[row], STORAGE), get(work.rows[row], TURNING)
+    for p in range(now.shape[0]):
+        put(before, p, get(now, p))
+        put(source, p, storage * get(first, p) + turning * get(now, p))
+    if work.state[row] & SCATTERS:
+        convolve(work.kernels[row, 0], now, 0.0, now, work.scratch)
         for p in range(now.shape[0]):
-            put(before, p, get(now, p))
-            put(source, p, storage * get(first, p) + turning * get(now, p))
-        if work.state[row] & SCATTERS:
-            convolve(work.kernels[row, 0], now, 0.0, now, work.scratch)
-            for p in range(now.shape[0]):
-                add_to(source, p, get(work.scratch[0], p))
-        if total(turning) > 0:
-            _add_turning(faces, coefficients, row, vectors, work)
-        for side in range(plan.sides.first[row], plan.sides.first[row + 1]):
-            if work.needs[side]:
-                _add_side(plan.sides, row, side, vectors, work)
+            add_to(source, p, get(work.scratch[0], p))
+    if total(turning) > 0:
+        _add_turning(faces, coefficients, row, vectors, work)
+    for side in range(sides.first[row], sides.first[row + 1]):
+        if work.needs[side]:
+            _add_side(sides, row, side, vectors, work)
 
 
 @inlined
@@ -174,12 +172,17 @@ def _greatest_sum(work: Equations, row: int) -> float:
 
 
 @jit_without_allocation
-def measure(sides: Sides, rows: NDArray[np.int64], work: Equations, energies: Array) -> None:
-    """Fill ``energies`` with the greatest sum over direction, of any lane, in each row or at its inlets."""
+def measure(
+    sides: Sides, rows: NDArray[np.int64], holding: NDArray[np.bool_], work: Equations, energies: Array
+) -> None:
+    """Fill ``energies`` with the greatest sum over direction, of any lane, in each row or at its inlets.
+
+    A row that is not marked as ``holding`` waves has none until it is stepped.
+    """
     for place, row in enumerate(rows):
-        energies[place] = _greatest_sum(work, row)
+        energies[place] = _greatest_sum(work, row) if holding[row] or work.state[row] & HAS_EQUATION else 0.0
         for side in range(sides.first[row], sides.first[row + 1]):
-            if sides.other[side] >= len(work.now):
+            if len(work.now) <= sides.other[side] < len(work.state) - 1:
                 energies[place] = max(energies[place], _greatest_sum(work, sides.other[side]))
 
 
@@ -294,14 +297,18 @@ def sweep(
     work: Equations,
 ) -> None:
     """Solve for ``work.now``. A row whose densities stay under ``calm`` draws in no further rows."""
-    for sector in range(len(plan.orders)):
-        directions = plan.directions[plan.sectors[sector] : plan.sectors[sector + 1]]
-        for row in plan.orders[sector]:
+    for sector in range(-1, len(plan.orders)):  # a first pass finds the lagged terms
+        directions = plan.directions[plan.sectors[max(sector, 0)] : plan.sectors[sector + 1]]
+        for row in plan.orders[max(sector, 0)]:
             state = work.state[row]
             if not state & NEAR_WAVES:
                 continue
             if not state & HAS_EQUATION:
                 make_equation(faces, plan, coefficients, row, work)
+            if sector < 0:
+                if work.state[row] & LAGS:
+                    _find_source(faces, plan.sides, coefficients, row, vectors, work)
+                continue
             if sector == 0:
                 put(work.rows[row], BLOWN, 0.0)
             energy = _solve_sector(faces, plan.sides, coefficients, row, directions, vectors.headings, work)

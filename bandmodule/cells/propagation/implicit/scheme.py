@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bandmodule.cells.propagation.bathymetry import CourantNumbers
 from bandmodule.cells.propagation.coefficients import (
@@ -16,6 +17,7 @@ from bandmodule.cells.propagation.coefficients import (
     ENTERED,
     FROM_WIND,
     LEFT,
+    NEGLIGIBLE,
     SURF,
     TALLY,
     LocalCoefficients,
@@ -24,6 +26,7 @@ from bandmodule.cells.propagation.coefficients import (
     scale_densities,
 )
 from bandmodule.cells.propagation.directions import CALM, DirectionVectors
+from bandmodule.cells.propagation.group import FrequencyGroup, Workspace
 from bandmodule.cells.propagation.implicit.equations import (
     BLOWN,
     BREAKING,
@@ -41,7 +44,6 @@ from bandmodule.cells.propagation.implicit.equations import (
 from bandmodule.cells.propagation.implicit.iteration import (
     between_layers,
     correct,
-    find_sources,
     measure,
     mirror,
     start_step,
@@ -51,7 +53,7 @@ from bandmodule.cells.propagation.implicit.plan import Sides, SweepPlan, make_pl
 from bandmodule.cells.propagation.patch import EVERYWHERE, Patch
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.physics.wind import CEILING
-from bandmodule.runtime.compiling import Array, inlined, jit_without_allocation
+from bandmodule.runtime.compiling import WIDTH, Array, inlined, jit_without_allocation
 from bandmodule.runtime.lanes import TINY, get, put, total, zero
 from bandmodule.runtime.partition import Cells
 from bandmodule.runtime.threads import stop_if_abandoned
@@ -136,9 +138,8 @@ _MOST_ITERATIONS = 2000
 # and a cycle this small counts as converged.
 _PLAIN_ITERATIONS, _CYCLE = 20, 1e-3
 _LONGEST_STEP, _MOST_STEPS = 1200.0, 48  # s; a host's longer step is divided, into at most so many
-_NEGLIGIBLE = 1e-9  # of the greatest energy
 
-_MOST_SCALING = 0.01  # a factor further than this from one is more than the tolerance explains
+_MOST_SCALING = 0.01  # of the greatest wave height; more than the tolerance explains
 _LOSSES = [LEFT, DISSIPATED, SURF]
 _NOT_CLOSED = (
     "the implicit scheme's waves had to be scaled by over 1% to close the energy budget, so they may be as "
@@ -150,18 +151,17 @@ _NOT_CONVERGED = (
 )
 
 
-def _energies(plan: SweepPlan, rows: Cells, work: Equations) -> Array:
+def _energies(plan: SweepPlan, rows: Cells, holding: NDArray[np.bool_], work: Equations) -> Array:
     energies = np.empty(rows.size)
-    measure(plan.sides, rows, work, energies)
+    measure(plan.sides, rows, holding, work, energies)
     return energies
 
 
 def _fill_halo(patch: Patch, calm: float, work: Equations) -> None:
     if patch.has_halo:
         patch.fill_halo(work.now)
-        start_step(
-            patch.plan.sides, patch.halo_rows, _energies(patch.plan, patch.halo_rows, work) > calm, work
-        )
+        energies = _energies(patch.plan, patch.halo_rows, patch.layer > 0, work)
+        start_step(patch.plan.sides, patch.halo_rows, energies > calm, work)
 
 
 class Implicit:
@@ -180,21 +180,25 @@ class Implicit:
     def plan(self, patch: Patch) -> SweepPlan:
         return make_plan(patch.faces, self._vectors.headings, patch.layer == 0)
 
-    def _solve(self, patch: Patch, coefficients: LocalCoefficients, work: Equations) -> int:
-        plan, ranks, last_change, rises = patch.plan, patch.ranks, 0.0, 0
-        energies = _energies(plan, plan.own_rows, work)
+    def _solve(
+        self, group: FrequencyGroup, coefficients: LocalCoefficients, work: Equations
+    ) -> tuple[int, float]:
+        """Returns the iterations, and the group's greatest wave height as a share of the whole sea's."""
+        patch, last_change, rises = group.patch, 0.0, 0
+        plan, ranks = patch.plan, patch.ranks
+        energies = _energies(plan, plan.own_rows, group.sums @ np.ones(WIDTH) > 0, work)
         if (seeded := coefficients.seeded).size:  # a calm row counts with a tenth of the sea that it may get
             ceilings = coefficients.wind_terms[coefficients.wind_places[seeded], CEILING].max(axis=1)
             promised = np.bincount(seeded, ceilings * work.now.shape[1] / 40, len(work.now))
             energies = np.maximum(energies, promised[plan.own_rows])
-        greatest = float(ranks.max(energies.max(initial=CALM)))
-        calm, problem = max(_NEGLIGIBLE * greatest, CALM), (patch.faces, plan, coefficients, self._vectors)
+        own = float(ranks.max(energies.max(initial=CALM)))
+        greatest = max(own, coefficients.strongest)
+        calm, share = max(NEGLIGIBLE * greatest, CALM), math.sqrt(own / greatest)
         start_step(plan.sides, plan.own_rows, energies > calm, work)
         _fill_halo(patch, calm, work)
         for iteration in range(_MOST_ITERATIONS):
             stop_if_abandoned()
-            find_sources(*problem, work)
-            sweep(*problem, calm, work)
+            sweep(patch.faces, plan, coefficients, self._vectors, calm, work)
             change, bound = ranks.max(
                 correct(coefficients, plan.own_rows, greatest, calm, iteration >= _PLAIN_ITERATIONS, work)
             )
@@ -203,28 +207,28 @@ class Implicit:
             falling = change < last_change and change * max(1, change / (last_change - change)) < _TOLERANCE
             rises += iteration >= _PLAIN_ITERATIONS and change > last_change
             if falling or bound < _TOLERANCE or (rises > 10 and change < _CYCLE):
-                return iteration + 1
+                return iteration + 1, share
             last_change = change
         if ranks.rank == 0:
             warnings.warn(_NOT_CONVERGED, BandmoduleWarning, stacklevel=2)
-        return _MOST_ITERATIONS
+        return _MOST_ITERATIONS, share
 
     def advance(
         self,
-        patch: Patch,
-        waves: Array,
+        group: FrequencyGroup,
         imposed: Array,
         coefficients: LocalCoefficients,
         courant: CourantNumbers,
+        space: Workspace,
         tally: Array,
-    ) -> int:
+    ) -> tuple[int, NDArray[np.bool_]]:
         """As ``Explicit.advance``."""
-        steps, passes = min(math.ceil(courant.seconds / _LONGEST_STEP), _MOST_STEPS), 0
-        work = make_work(
-            patch.faces, patch.plan, coefficients, courant.speed * courant.seconds / steps, waves, imposed
-        )
+        patch, steps, passes = group.patch, min(math.ceil(courant.seconds / _LONGEST_STEP), _MOST_STEPS), 0
+        distance = courant.speed * courant.seconds / steps
+        work = make_work(patch.faces, patch.plan, coefficients, distance, group.waves, imposed, space)
         for _ in range(steps):
-            passes += self._solve(patch, coefficients, work)
+            iterations, share = self._solve(group, coefficients, work)
+            passes += iterations
             counted = np.zeros((len(tally), TALLY))
             held = count(patch.plan, coefficients, self._vectors, work, counted)
             sums = counted.sum(axis=0)
@@ -232,9 +236,9 @@ class Implicit:
                 np.add(held, [sums[[ENTERED, FROM_WIND]].sum(), sums[_LOSSES].sum()])
             )
             scale = gained / lost if lost else 1.0
-            if abs(scale - 1) > _MOST_SCALING and patch.ranks.rank == 0:
+            if share * abs(scale - 1) > _MOST_SCALING and patch.ranks.rank == 0:
                 warnings.warn(_NOT_CLOSED, BandmoduleWarning, stacklevel=2)
             rescale(patch.plan, scale, work)
             counted[:, _LOSSES] *= scale
             tally[:, :TALLY] += counted
-        return passes
+        return passes, work.state & HAS_EQUATION > 0
