@@ -23,7 +23,7 @@ WAVEWATCH = [
 PHYSICS = {"wind": True, "dissipation": "meylan2018", "scattering": False}
 
 
-def line(cells, spacing, scheme, cover, wind, height=0, step=1800.0, **physics):
+def line(cells, spacing, scheme, cover, wind, height=0, step=7200.0, **physics):
     bmi, fields = component(
         [1, cells],
         spacing,
@@ -59,20 +59,29 @@ def test_a_transect_agrees_with_wavewatch_whichever_way_it_runs():
         assert (np.cos(np.radians(found.mean_direction[1:] - (270 if bearing else 0))) > 0.999).all()
 
 
+@pytest.mark.parametrize(("cover", "wind", "heights"), [(0.2, 25, [2.15, 2.98]), (0.3, 20, [0.52, 0.65])])
+def test_a_gale_over_calm_ice_raises_what_it_does_in_wavewatch(cover, wind, heights):
+    """The same model, at 20 and 50 km after 7 hours, with cells of 5 km and steps of 60 s."""
+    calm = xr.DataArray(np.zeros((27, 24)), {"freq": FREQUENCIES, "dir": 15.0 * np.arange(24)})
+    choices = {"wind": (wind, 0), "dissipation": "meylan2018", "scattering": False}
+    found = bm.transect(calm, cover, 0.5, width=[20e3, 30e3], **choices)
+    assert_allclose(found.significant_height[1:], heights, rtol=0.15)
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_an_endless_sea_grows_in_time_as_its_equation_says(scheme):
     """One frequency, written out again from the manual."""
     grid = {"grid.periodic": True, "propagation.scheme": scheme}
     with pytest.warns(bm.BandmoduleWarning, match="continue them to 0.5 Hz"):
-        bmi, fields = component([1, 3], 5e4, [0.15], 60.0, physics=PHYSICS, **CARRIED, **grid)
+        bmi, fields = component([1, 3], 5e4, [0.15], 120.0, physics=PHYSICS, **CARRIED, **grid)
     fields["wind_east"][:] = 20.0
     bmi.update_until(3 * 3600.0)
     sigma, friction = 2 * np.pi * 0.15, 20 * np.sqrt((0.8 + 0.065 * 20) / 1000)
     cosine, forcing = np.cos(np.radians(np.arange(-75, 90, 15))), 28 * friction * sigma / 9.81
-    rate = 2.6e-4 * sigma * np.maximum(forcing * cosine - 0.94, 0)
-    ceiling = 0.45 * 4 * 9.81 * friction / sigma**4 * cosine**2 / np.hypot(1, forcing / 1.2)
+    rate = 3e-4 * sigma * np.maximum(forcing * cosine - 1.12, 0)
+    ceiling = 4 * 0.0196 * 9.81**2 / sigma**5 * cosine**2
     growth = solve_ivp(
-        lambda _, e: rate * (e + 0.029 * ceiling) * (1 - e / ceiling), (0, 3 * 3600), 0 * rate, rtol=1e-8
+        lambda _, e: rate * (e + 0.028 * ceiling) * (1 - e / ceiling), (0, 3 * 3600), 0 * rate, rtol=1e-8
     )
     variance = growth.y[:, -1].sum() * np.radians(15) * bmi._running.model.bins.frequency_widths[0]
     assert_allclose(fields["significant_height"], 4 * np.sqrt(variance), rtol=0.02)
@@ -80,7 +89,7 @@ def test_an_endless_sea_grows_in_time_as_its_equation_says(scheme):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_steady_sea_does_not_depend_on_the_step(scheme):
-    short, long = (line(8, 12e3, scheme, 0.15, 22, step=step, scattering=True)[1] for step in (300.0, 3600.0))
+    short, long = (line(8, 12e3, scheme, 0.15, 22, step=step, scattering=True)[1] for step in (900.0, 7200.0))
     for name in ("significant_height", "stress_x"):
         assert_allclose(short[name], long[name], rtol=0.01)
 
