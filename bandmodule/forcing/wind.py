@@ -1,6 +1,7 @@
 """The wind of [forcing]: one speed and direction, or files of components or of speed and direction."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from bandmodule.cells.geometry import Floats
-from bandmodule.errors import InputError
+from bandmodule.errors import BandmoduleWarning, InputError
 from bandmodule.fields import FIELD, WIND
 from bandmodule.forcing.inputs import FieldSeries, Finder, read_series
 from bandmodule.io.grids.layout import has_sizes
 from bandmodule.io.ice.survey import opened
-from bandmodule.io.variables import Variable, attribute, candidates, maps_among
+from bandmodule.io.variables import Variable, attribute, candidates, decoded, maps_among
 from bandmodule.keys import FINITE, Files, Key, Keys, key
 from bandmodule.settings import Section
 
@@ -55,10 +56,16 @@ class WindKeys(Keys):
     )
 
 
-def _is_at_surface(variable: Variable) -> bool:
+def _is_at_ten_metres(variable: Variable) -> bool:
+    """Weather models give winds at other heights the same standard names."""
     text = f"{variable.name} {attribute(variable, 'long_name')} {' '.join(variable.dimensions)}".lower()
-    aloft = re.search(r"gust|[12]00 ?m|^[uv][12]00|isobaric|pressure|plev|\blevel\b|hybrid|[0-9]mb", text)
-    return not aloft and attribute(variable, "GRIB_typeOfLevel") in ("", "surface", "heightAboveGround")
+    if re.search(r"gust|[12]00 ?m|^[uv][12]00|isobaric|pressure|plev|\blevel\b|hybrid|[0-9]mb", text):
+        return False
+    named = [*variable.dimensions, *attribute(variable, "coordinates").split()]
+    heights = [variable.group.variables.get(name) for name in named if "height" in name.lower()]
+    return attribute(variable, "GRIB_typeOfLevel") in ("", "surface", "heightAboveGround") and all(
+        axis is None or axis.ndim > 1 or np.isin(decoded(axis), (0, 10)).any() for axis in heights
+    )
 
 
 def _finder(standard_name: str, names: str) -> Finder:
@@ -71,7 +78,7 @@ def _finder(standard_name: str, names: str) -> Finder:
             (
                 each
                 for each in found
-                if _is_at_surface(each) and attribute(each, "standard_name") not in others
+                if _is_at_ten_metres(each) and attribute(each, "standard_name") not in others
             ),
             None,
         )
@@ -110,6 +117,31 @@ class WindComponent(FieldSeries):
         return wind.imag if self.is_north else wind.real
 
 
+def _lie_along_grid(east: FieldSeries) -> bool:
+    """Whether components that are named as east and north follow the grid's axes after all."""
+    with opened(east.records[0]) as variable:
+        # cfgrib calls them eastward and northward even then, and WRF names them as ECMWF does.
+        flags = attribute(variable, "GRIB_resolutionAndComponentFlags")  # the WMO's flag table 3.3
+        relative = (
+            str(int(flags) >> 3 & 1) if flags.isdigit() else attribute(variable, "GRIB_uvRelativeToGrid")
+        )
+        if relative == "1" or attribute(variable.group, "MAP_PROJ"):
+            return True
+        said = [variable.name, attribute(variable, "standard_name"), attribute(variable, "long_name")]
+        is_east = re.search("east|zonal", " ".join(said).lower()) and not attribute(variable, "GRIB_gridType")
+    grid = east.layout.grid
+    is_turned = len(grid.shape) == 2 and (abs(grid.step_x.imag) > 0.1 * abs(grid.step_x)).any()
+    if is_turned and not relative and not is_east:
+        warnings.warn(
+            f"{east.records[0].variable} does not say whether it points east or along its grid's x axis, and "
+            'is taken to point east; if it does not, give the components the standard names "x_wind" and '
+            '"y_wind"',
+            BandmoduleWarning,
+            stacklevel=2,
+        )
+    return False
+
+
 def read_wind(files: Sequence[Path], grid_file: Path | None) -> dict[str, float | FieldSeries]:
     """The two components that the files give, by field; none if they have no wind."""
     for kind, (of_first, of_second) in _KINDS.items():
@@ -123,12 +155,8 @@ def read_wind(files: Sequence[Path], grid_file: Path | None) -> dict[str, float 
         if first.layout.grid.shape != second.layout.grid.shape or times[0] != times[1]:
             names = f"{first.records[0].variable} and {second.records[0].variable}"
             raise InputError(f"the wind's {names} must have the same grid and the same times")
-        with opened(first.records[0]) as variable:
-            # cfgrib calls the components eastward and northward even then, and WRF names them as ECMWF does.
-            if kind == "east and north" and (
-                attribute(variable, "GRIB_uvRelativeToGrid") == "1" or attribute(variable.group, "MAP_PROJ")
-            ):
-                kind = "along the grid's axes"
+        if kind == "east and north" and _lie_along_grid(first):
+            kind = "along the grid's axes"
         return {
             name: WindComponent(**vars(first), second=second, kind=kind, is_north=name == WIND[1])
             for name in WIND

@@ -7,8 +7,11 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from bandmodule.cli.main import main
+from bandmodule.errors import BandmoduleWarning
+from bandmodule.forcing.wind import read_wind
 from tests.forecast.sections import BINS, GRID, ICE, SEA, TIME
 from tests.forecast.test_wave_parameters import write_waves
+from tests.io.containers import write_grib
 from tests.io.ice_files import CONCENTRATION, HOURS, graticule, write
 
 LON, LAT = np.arange(20.0, 30), 72 + 0.2 * np.arange(30)
@@ -64,6 +67,37 @@ def test_components_along_a_projections_axes_are_turned(run, tmp_path, rows):
     assert_allclose(
         out.wind_east + 1j * out.wind_north, 10j * np.exp(-1j * np.radians(out.lon + 45)), atol=0.05
     )
+    bare = {name: ((*fields[old][:2], {"grid_mapping": "crs"})) for name, old in (("u10", "a"), ("v10", "b"))}
+    xr.Dataset(bare | {"crs": ((), 0, crs)}, {"x": x, "y": y}).to_netcdf(tmp_path / "bare.nc")
+    with pytest.warns(BandmoduleWarning, match="u10 does not say whether it points east"):
+        assert read_wind([tmp_path / "bare.nc"], None)["wind_north"].record(0) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("relative", [0, 1])
+@pytest.mark.parametrize("backwards", [0, 1])
+def test_grib_says_which_way_its_components_point_and_how_high_they_are(tmp_path, relative, backwards):
+    grid = {"Nx": 4, "Ny": 3, "DxInMetres": 1e5, "DyInMetres": 1e5, "LaDInDegrees": 70.0}
+    grid |= {"latitudeOfFirstGridPointInDegrees": 75.0, "longitudeOfFirstGridPointInDegrees": 20.0}
+    grid |= {"orientationOfTheGridInDegrees": 315.0, "iScansNegatively": backwards, "jScansPositively": 1}
+    grid["resolutionAndComponentFlags"] = 48 + 8 * relative
+    aloft = {"typeOfLevel": "heightAboveGround", "level": 80}
+    messages = [({"paramId": number} | aloft, np.full(12, 30.0)) for number in (131, 132)]
+    messages += [({"paramId": 165}, np.zeros(12)), ({"paramId": 166}, np.full(12, 10.0))]
+    path = write_grib(tmp_path / "wind.grib2", messages, "polar_stereographic_sfc_grib2", **grid)
+    east, north = read_wind([path], None).values()
+    turned = np.exp(-1j * np.radians(east.layout.grid.longitude + 45) * relative)
+    assert_allclose(east.record(0) + 1j * north.record(0), 10j * turned, atol=0.05)
+    path = write_grib(tmp_path / "aloft.grib2", messages[:2], "polar_stereographic_sfc_grib2", **grid)
+    assert not read_wind([path], None)
+
+
+def test_the_wind_of_a_real_wave_file_is_its_speed_and_direction(shared_data):
+    path = shared_data / "waves" / "gdaswave_wcoast.grib2"
+    east, north = (each.record(0) for each in read_wind([path], None).values())
+    stored = xr.load_dataset(path, engine="cfgrib", indexpath="", filter_by_keys={"typeOfLevel": "surface"})
+    expected = -1j * stored.ws * np.exp(-1j * np.radians(stored.wdir))
+    assert np.isfinite(east).sum() > 8192
+    assert_allclose(east + 1j * north, expected.values.ravel(), atol=0.03)
 
 
 def test_a_wind_is_linear_between_records_and_must_cover_the_run(run, tmp_path):
