@@ -86,6 +86,7 @@ nav:
       - theory/strain.md
       - theory/propagation.md
       - theory/schemes.md
+      - theory/wind.md
       - theory/transects.md
       - theory/dissipation.md
       - theory/break-up.md
