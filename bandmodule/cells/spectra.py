@@ -16,7 +16,7 @@ from bandmodule.cells.bins import CONVENTIONS, Bins
 from bandmodule.cells.buffers import WaveForm, outgoing_names
 from bandmodule.cells.moments import DENSITY, Buffer, Summary, frequency_spectra, moments_scratch
 from bandmodule.cells.sea_states import jonswap, spreading
-from bandmodule.fields import FIELD, ROUNDING
+from bandmodule.fields import FIELD, ROUNDING, Flag
 from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.threads import in_threads, pieces
 
@@ -202,5 +202,9 @@ class Spectra:
             with self.batch(cells[piece]) as batch:
                 self.pass_through(batch)
 
+        if self.form.outgoing == "none" and not self.kept_cells.size:  # then land needs no spectra
+            on_land = self._summary.flags[cells] == Flag.LAND
+            land, cells, one = cells[on_land], cells[~on_land], self._scratch(1)
+            self.pass_through(Batch(land, np.zeros_like(land), one, one, self._scratch(0)))
         parts = pieces(cells.size, self._threads) if self._in_place else self.blocks(cells.size)
         in_threads(work, parts, self._threads)

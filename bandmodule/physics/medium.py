@@ -144,7 +144,7 @@ class Medium:
             )
             for diameter in (part.floe_diameter, ice.other_diameter[cells])
         )
-        (scattering, loss), (other_scattering, other_loss) = self._in_lanes(own), self._in_lanes(other)
+        (scattering, loss), (other_scattering, other_loss) = own.per_metre(), other.per_metre()
         log_factors = np.broadcast_to(
             rates.log_factors, (ice.thickness.size, *rates.log_factors.shape[1:])
         ).copy()
@@ -156,14 +156,6 @@ class Medium:
         losses = rates.loss_share[:, None, None] * rates.full_loss
         losses[cells] = (1 - share) * loss + share * other_loss
         return rates._replace(log_factors=log_factors, full_loss=losses, loss_share=np.ones(len(losses)))
-
-    def _in_lanes(self, rates: Rates) -> tuple[Array, Array]:
-        """The rates (1/m) of scattering and of dissipation, as [cell, group, lane]."""
-        no_shapes = np.ascontiguousarray(self.scattering.logarithms[:, :, :0])
-        groups = [rates.of_group(no_shapes, group) for group in range(len(self.energy_weights))]
-        return np.stack([each.scattering for each in groups], axis=1), np.stack(
-            [each.loss for each in groups], axis=1
-        )
 
     def _rates_of_one_size(
         self, ice: Ice, waves: Callable[[Array], Waves] | None = None, width: Array | None = None
@@ -195,7 +187,7 @@ class Medium:
         rates = self.rates(ice, None if density is None else lambda _: Waves(density))
         scattering, loss = (
             each.reshape(len(each), self.energy_weights.size)[:, : self.periods.size]
-            for each in self._in_lanes(rates)
+            for each in rates.per_metre()
         )
         return scattering, loss
 

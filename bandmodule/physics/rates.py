@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandmodule.physics.interpolation import TableCoordinates, interpolate, interpolate_detail
-from bandmodule.runtime.compiling import WIDTH, Array, compiled, inlined
+from bandmodule.runtime.compiling import WIDTH, Array, compiled, inlined, jit_without_allocation
 from bandmodule.runtime.lanes import add_to, exponential, get, put, zero_lanes
 
 # The rows that ``look_up`` interpolates: the logarithm of the scattering rate, its curvature along three axes
@@ -71,6 +71,12 @@ class Rates(NamedTuple):
         x, y, z = self.coordinates.fractions.T
         simplex = 4 * (x > y) + 2 * (y > z) + (x > z)
         return np.argsort((8 * self.coordinates.point + simplex).astype(np.uint16), kind="stable")
+
+    def per_metre(self) -> tuple[Array, Array]:
+        """The rates of scattering and of dissipation, as [cell, group, lane]."""
+        scattering, loss = (zero_lanes(self.loss_share.size, self.logarithms.shape[1]) for _ in range(2))
+        _read_rates(self, self.room(edges=False), scattering, loss)
+        return scattering, loss
 
     def of_group(self, shapes: Array, group: int) -> "GroupRates":
         """What the functions below read, for every cell at once."""
@@ -142,6 +148,15 @@ def edge_odds(found: Array, angle: int) -> Any:
 def scattering_shape(rates: Rates, shapes: Array, index: int, group: int, out: Array) -> None:
     """Fill ``out`` with the cell's ``Medium.angle_shapes`` or ``Medium.harmonic_shapes``."""
     interpolate(shapes, rates.coordinates, index, group, out)
+
+
+@jit_without_allocation
+def _read_rates(rates: Rates, found: Array, scattering: Array, loss: Array) -> None:
+    for index in range(scattering.shape[0]):
+        for group in range(scattering.shape[1]):
+            look_up(rates, index, group, found)
+            put(scattering[index], group, scattering_rate(found))
+            put(loss[index], group, loss_rate(rates, index, group))
 
 
 @compiled
