@@ -43,8 +43,8 @@ def draw_scores(figure: Figure, scores: xr.Dataset) -> str:
     title = "dots: measured; lines: forecast" + "; shaded: its 10-90% range" * ("coverage" in scores)
     series.set(title=title, ylabel="significant wave height (m)", ylim=0)
     series.xaxis.set_major_formatter(ConciseDateFormatter(series.xaxis.get_major_locator()))
-    limits = np.array([*heights.get_xlim(), *heights.get_ylim()])
-    limits = limits.min(), limits.max()
+    ends = [*heights.get_xlim(), *heights.get_ylim()]
+    limits = min(ends), max(ends)
     heights.plot(limits, limits, color="k", linewidth=0.8)
     heights.set(xlabel="measured height (m)", ylabel="forecast height (m)", xlim=limits, ylim=limits)
     for axis in (heights.xaxis, heights.yaxis):  # the usual labels are mathematics, which is turned off
