@@ -148,6 +148,7 @@ def run(checkpoint: Path | None = None) -> Iterator[Row]:
         concentration=shipped.concentration[1:],
         surge=(False,),
         free_period=(),
+        samples=0,
         extension=Extension(),
         equal_floes=EqualFloeAxes(depth=(), smallest=20.0, largest=200.0),
     )

@@ -98,13 +98,15 @@ def execute(arguments: argparse.Namespace) -> None:
         return
     nodes = len(config.points())
 
-    def watch(done: int, reused: int, seconds: float) -> AbstractContextManager[Callable[..., None]]:
+    def watch(
+        done: int, reused: int, tasks: int, seconds: float
+    ) -> AbstractContextManager[Callable[..., None]]:
         print(f"Building {output}: {_counted(nodes, 'node')} on {_counted(rank_count(), 'rank')}", flush=True)
         if done:
             print(f"Resuming from {checkpoint_path(output)}, which holds {done} of them", flush=True)
         if arguments.reuse:
             print(f"Reusing {reused} of them", flush=True)
-        return progress(nodes, "build", "nodes", done=done + reused, cost=seconds)
+        return progress(tasks, "build", "tasks", cost=seconds)
 
     seconds = build_table(
         config,

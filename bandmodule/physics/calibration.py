@@ -7,8 +7,8 @@ grid. So a table may hold *samples*, which are small ensembles of random ice, an
 ``describe`` that is fitted to them: a neural network with two small hidden layers. It gives the logarithms of
 two factors, on the scattering rate and on the edge's odds. Flux is conserved whatever they are.
 
-The correction is multiplied by its *reach*, which is zero for the ice of the nodes, for dilute ice and for
-a band of no width. So those keep their own results. ``calibration_fit.py`` makes the fit.
+The correction is multiplied by its *reach*, which is zero for the nodes' own size law unless the band is
+narrower than theirs, for dilute ice and for a band of no width. ``calibration_fit.py`` makes the fit.
 """
 
 from itertools import pairwise
@@ -26,10 +26,12 @@ from bandmodule.table.table import Table
 Single = NDArray[np.float32]
 
 NARROW = 8.0  # diameters; ice of the nodes' own kind is corrected only in narrower bands
-_ONSET = 5.0  # the reach is whole once the ice differs from the nodes' by one over this
-_SLIGHT = 1e-3  # a smaller difference counts as none, which spares deep water the work
-_BLOCK = 64  # cells and frequencies that pass through the network together
-_LOGARITHMS = 6  # the first numbers are logarithms
+_ONSET = 5.0  # the reach is whole once D/(D + W) exceeds that of the nodes by one over this
+_BROAD = 0.7  # classes whose log diameter spreads by more are crowded much as the size law is
+_STAGGER = 16  # keeps the rows of numbers from falling on the same lines of the cache
+_BLOCK = 256  # cells and frequencies that pass through the network together
+_LOGARITHMS = 5  # the first numbers of ``describe`` are logarithms
+LOG_THICKNESS, LOG_STRENGTH, DENSENESS, HAS_CLASSES = 1, 2, 7, 15  # the places of some of them
 
 
 class Layers(NamedTuple):
@@ -80,35 +82,49 @@ class Setting(NamedTuple):
     has_classes: bool
 
 
+@inlined
+def _scaled(row: Single, start: int, values: Array, factor: float, offset: float) -> None:
+    part = row[start:]
+    for f in range(values.size):
+        part[f] = factor * values[f] + offset
+
+
 @jit_without_allocation
 def _describe(found: Array, moments: Array, ice: Setting, start: int, out: Single, reach: Array) -> None:
     frequencies = reach.shape[1]
     for own in range(reach.shape[0]):
-        cell, mean, square, cube = start + own, moments[own, 1], moments[own, 2], moments[own, 3]
+        cell, mean, square = start + own, moments[own, 1], moments[own, 2]
         spread = ice.log_step * np.sqrt(max(square - mean * mean, 0.0))
-        skew = ice.log_step**3 * (cube - mean * (3 * square - 2 * mean * mean)) / (spread * spread + 0.05)
         diameter = np.exp(ice.log_smallest + ice.log_step * mean)
         cover, thickness = ice.concentration[cell], ice.thickness[cell]
         width, largest = ice.width[cell], ice.largest[cell] + TINY
         fading = cover / (cover + 0.1) * min(3 * width / diameter, 1.0)
+        few_sizes = ice.has_classes / (1 + (spread / _BROAD) ** 4)
         k = ice.wavenumber[min(cell, len(ice.wavenumber) - 1)]
         node_width = ice.node_width[min(cell, len(ice.node_width) - 1)]
         for f in range(frequencies):
-            item, rate = own * frequencies + f, found[INDEPENDENT, own, f]
-            shallow = max(ice.usual_tanh[f] - ice.deep_wavenumber[f] / k[f] - _SLIGHT, 0.0)
-            unlike = max(1 - found[ALIKE, own, f] - _SLIGHT, 0.0)
             narrow = largest / (largest + width) - largest / (largest + min(node_width[f], NARROW * largest))
-            out[0, item], out[1, item], out[2, item] = k[f] * diameter, k[f] * thickness + 1e-9, k[f]
-            out[3, item], out[4, item] = rate * diameter + 1e-3, found[CONTRAST, own, f] + 0.02
-            out[5, item] = found[CROWDING, own, f]
-            out[6, item], out[7, item], out[8, item] = cover * cover, spread, skew
-            out[9, item] = ice.log_step * (found[SIZE, own, f] - mean)
-            out[10, item], out[11, item] = diameter / (diameter + width), 1 / (1 + 0.2 * k[f] * width)
-            out[12, item], out[13, item] = shallow, unlike
-            out[14, item], out[15, item] = ice.surge, ice.has_classes
-            reach[own, f] = fading * min(
-                ice.has_classes + _ONSET * (max(narrow, 0.0) + shallow + unlike), 1.0
-            )
+            reach[own, f] = fading * min(few_sizes + _ONSET * max(narrow, 0.0), 1.0)
+        # Each number has a loop of its own, so that the compiler vectorises it.
+        at, rate = own * frequencies, found[INDEPENDENT, own]
+        _scaled(out[0], at, k, diameter, 0.0)
+        _scaled(out[1], at, k, thickness, 1e-9)
+        _scaled(out[2], at, rate, diameter, 1e-3)
+        _scaled(out[3], at, found[CONTRAST, own], 1.0, 0.02)
+        _scaled(out[4], at, found[CROWDING, own], 1.0, 0.0)
+        _scaled(out[6], at, rate, diameter, 0.0)
+        _scaled(out[7], at, k, 0.0, cover * cover)
+        _scaled(out[8], at, k, 0.0, spread)
+        _scaled(out[9], at, found[SIZE, own], ice.log_step, -ice.log_step * mean)
+        _scaled(out[10], at, k, 0.0, diameter / (diameter + width))
+        _scaled(out[13], at, found[ALIKE, own], -1.0, 1.0)
+        stretched, across, shallow = out[5, at:], out[11, at:], out[12, at:]
+        for f in range(frequencies):
+            stretched[f] = 1 - 12 / ((k[f] * diameter) ** 2 + 12)
+        for f in range(frequencies):
+            across[f] = 1 / (1 + 0.2 * k[f] * width)
+        for f in range(frequencies):
+            shallow[f] = max(ice.usual_tanh[f] - ice.deep_wavenumber[f] / k[f], 0.0)
 
 
 def describe(found: Array, moments: Array, ice: Setting, start: int) -> tuple[Single, Array]:
@@ -117,15 +133,18 @@ def describe(found: Array, moments: Array, ice: Setting, start: int) -> tuple[Si
     The cells are those of ``ice`` from ``start`` on, and the numbers are padded to whole blocks. With D the
     geometric mean diameter by area, they are:
 
-    0-5     the logarithms of kD, kh, k, the independent rate times D, the contrast and the crowding factor
-    6       the square of the concentration
-    7-9     the spread and the skew of log diameter, and the size that scatters beside D
+    0-4     the logarithms of kD, kh, the strength (the independent rate times D), the contrast and the
+            crowding factor
+    5-6     kD stretched round π, where a lattice reflects, and the strength itself
+    7       the square of the concentration
+    8-9     the spread of log diameter, and the size that scatters beside D
     10-11   how narrow the band is, in diameters and in wavelengths
     12-13   how shallow the water is, and how unlike the categories are
     14-15   whether the floes surge, and whether they are given as classes
     """
     reach = np.empty(found.shape[1:3])
-    numbers = np.ones((NETWORK[0], -(-reach.size // _BLOCK) * _BLOCK), dtype=np.float32)
+    numbers = np.empty((NETWORK[0], (reach.size // _BLOCK + 1) * _BLOCK + _STAGGER), dtype=np.float32)
+    numbers[:, reach.size :], numbers[14], numbers[HAS_CLASSES] = 1, ice.surge, ice.has_classes
     _describe(found, moments, ice, start, numbers, reach)
     np.log(numbers[:_LOGARITHMS], out=numbers[:_LOGARITHMS])
     return numbers, reach
@@ -134,14 +153,19 @@ def describe(found: Array, moments: Array, ice: Setting, start: int) -> tuple[Si
 @inlined
 def _layer(weights: Single, inputs: Single, out: Single, bend: bool) -> None:
     for unit in range(len(weights)):
-        w, total = weights[unit], out[unit]
+        w, total = weights[unit], out[unit * _BLOCK :]
         for item in range(_BLOCK):
             total[item] = w[-1]
-        for i in range(0, w.size - 1, 4):
-            a, b, c, d = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
-            wa, wb, wc, wd = w[i], w[i + 1], w[i + 2], w[i + 3]
+        for i in range(0, w.size - 1, 8):
+            x, v = (
+                inputs[i * _BLOCK :],
+                (w[i], w[i + 1], w[i + 2], w[i + 3], w[i + 4], w[i + 5], w[i + 6], w[i + 7]),
+            )
             for item in range(_BLOCK):
-                total[item] += wa * a[item] + wb * b[item] + wc * c[item] + wd * d[item]
+                summed = total[item]
+                for j in range(8):
+                    summed += v[j] * x[j * _BLOCK + item]
+                total[item] = summed
         if bend:
             for item in range(_BLOCK):
                 total[item] /= np.sqrt(np.float32(1) + total[item] * total[item])
@@ -157,19 +181,24 @@ def _correct(correction: Correction, numbers: Single, reach: Array, room: Single
         if needed == 0:
             continue
         for i in range(len(numbers)):
-            least, greatest, given, kept = limits[0, i], limits[1, i], numbers[i, start:], room[0, i]
+            least, greatest, given, kept = (
+                limits[0, i],
+                limits[1, i],
+                numbers[i, start:],
+                room[0, i * _BLOCK :],
+            )
             for item in range(_BLOCK):
                 kept[item] = min(max(given[item], least), greatest)
         _layer(layers.first, room[0], room[1], True)
         _layer(layers.second, room[1], room[0], True)
         _layer(layers.last, room[0], room[1], False)
         for i in range(len(logs)):
-            found, wanted = room[1, i], logs[i, start:]
+            found, wanted = room[1, i * _BLOCK :], logs[i, start:]
             for item in range(count):
                 wanted[item] += weight[item] * found[item]
 
 
 def correct(correction: Correction, numbers: Single, reach: Array, logs: Array) -> None:
     """Add to logs[(rate, edge's odds), cell, frequency], for ice that ``describe`` has described."""
-    room = aligned_zeros((2, max(NETWORK), _BLOCK), np.float32, clear=False)
+    room = aligned_zeros((2, max(NETWORK) * _BLOCK), np.float32, clear=False)
     _correct(correction, numbers, reach.ravel(), room, logs.reshape(2, -1))

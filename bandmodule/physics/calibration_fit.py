@@ -10,11 +10,12 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from bandmodule.errors import InputError
 from bandmodule.physics import share_errors
-from bandmodule.physics.calibration import as_layers
+from bandmodule.physics.calibration import DENSENESS, HAS_CLASSES, LOG_STRENGTH, LOG_THICKNESS, as_layers
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import IceForm, read_ice
 from bandmodule.physics.localisation import ONSET, localisation_factor
@@ -29,7 +30,8 @@ from bandmodule.table.table import Table
 
 _FEWEST = 20  # samples that can be solved and corrected
 _OPAQUE = 0.004  # is added to T, of which smaller values are mostly noise
-_LESSONS = 8  # points at which the network is taught, for each sample
+_PERIOD_STEPS = 20, 8, 4, 4, 2  # each sample gives lessons that are about this many periods from its own
+_SIZES = np.array([1.0, 0.6])  # of the corrections to the rate and to the edge's odds, beside each other
 _WIDE = 1e9  # m
 _STEP = 0.2  # in the logarithm of a factor, for the derivatives
 
@@ -60,6 +62,19 @@ class Uncorrected(NamedTuple):
         diffuse = blocks[:, [slab.BACK, slab.BACK_REVERSED]].sum(axis=(1, 2))
         return np.column_stack([(diffuse + mirrored * weights) @ sea, diffuse @ sea]) / (weights @ sea)
 
+    def linearised(self, logs: Array) -> tuple[Array, Array]:
+        """What is matched [sample, figure], and its derivatives by the two logarithms."""
+        found = _compared(self.shares(logs))
+        changed = np.stack([_compared(self.shares(logs + _STEP * each)) for each in np.eye(2)], axis=2)
+        return found, (changed - found[..., None]) / _STEP
+
+
+class Lessons(NamedTuple):
+    """Points at which the network is taught. Each is the ice of a sample, at another period and width."""
+
+    numbers: Array
+    sample: NDArray[np.int64]
+
 
 def _as_one_batch(table: Table, samples: Sequence[Conditions]) -> tuple[IceForm, dict[str, Array]]:
     """Samples that all have classes, or all have none, as the cells of one host."""
@@ -84,11 +99,8 @@ def _as_one_batch(table: Table, samples: Sequence[Conditions]) -> tuple[IceForm,
 
 def uncorrected(
     table: Table, samples: Sequence[Conditions], widths: Array, reflected: Array
-) -> tuple[Uncorrected, Array]:
-    """Look up the samples, whose bands have these ``widths`` (m), in a table that has no correction yet.
-
-    Also gives the numbers [point, number] of more such ice, at other periods and widths.
-    """
+) -> tuple[Uncorrected, Lessons]:
+    """Look up the samples, whose bands have these ``widths`` (m), in a table that has no correction yet."""
     places, parts, lessons, random = [], [], [], np.random.default_rng(0)
     for surge, by_class in product(table.kinds, (False, True)):
         chosen = np.flatnonzero([(one.surge, bool(one.classes)) == (surge, by_class) for one in samples])
@@ -119,14 +131,15 @@ def uncorrected(
             )
         )
         places.append(chosen)
-        for _ in range(_LESSONS):
+        for step in _PERIOD_STEPS:
             other = np.where(random.random(own.size) < 0.2, _WIDE, width * random.lognormal(0, 0.7, own.size))
             numbers, reach = medium.mixed.described(medium.as_it_scatters(ice, other), rates.wavenumber)
-            at = random.permutation(own)
-            lessons.append(numbers[:, cells * reach.shape[1] + at].T[reach[cells, at] > 0])
+            at = np.clip(own + np.rint(random.normal(0, step, own.size)).astype(int), 0, periods.size - 1)
+            kept = np.flatnonzero(reach[cells, at])
+            lessons.append((numbers[:, kept * reach.shape[1] + at[kept]].T.astype(float), chosen[kept]))
     order = np.argsort(np.concatenate(places))
     joined = (np.concatenate(values)[order].astype(float) for values in zip(*parts, strict=True))
-    return Uncorrected(*joined), np.concatenate(lessons).astype(float)
+    return Uncorrected(*joined), Lessons(*map(np.concatenate, zip(*lessons, strict=True)))
 
 
 def _compared(shares: Array) -> Array:
@@ -144,56 +157,84 @@ def _noise(solved: SampleSet) -> Array:
     return np.sqrt(variance + (0.03 / (solved.channels * (transmitted + _OPAQUE))) ** 2)
 
 
+def _interest(reflected: Array) -> Array:
+    """From zero to one. Ice that hardly reflects is not allowed to spoil the fit for the rest."""
+    return reflected**2 / (reflected**2 + 0.002**2)
+
+
 def _hardness(x: Array) -> Array:
     """The correction is larger for thick floes, strong scatterers and dense ice."""
-    return np.column_stack([np.ones(len(x)), x[:, [1, 3, 6]]])
+    return np.column_stack([np.ones(len(x)), x[:, [LOG_THICKNESS, LOG_STRENGTH, DENSENESS]]])
 
 
-def _fit_correction(start: Uncorrected, solved: SampleSet, lessons: Array) -> tuple[dict[str, Array], Array]:
-    """The table's variables, and the error of each sample's ln(R/T) when it is left out of the fit."""
-    limits = np.array([start.numbers.min(axis=0), start.numbers.max(axis=0)])
-    centre, spread = start.numbers.mean(axis=0), start.numbers.std(axis=0) + 0.02
-    x, noise = (start.numbers - centre) / spread, _noise(solved)
-    measured = _compared(np.column_stack([solved.reflected, solved.diffuse]))
+def _regimes(numbers: Array) -> Array:
+    """[regime, point]: how much a point belongs to the size law, and to weak and to strong floe classes.
+
+    Each regime has a process of its own. Weak classes change quickly with their size, strong ones with their
+    strength.
+    """
+    classes, strong = numbers[:, HAS_CLASSES], np.clip((numbers[:, LOG_STRENGTH] + 2.1) / 1.2, 0, 1)
+    return np.array([1 - classes, classes * (1 - strong), classes * strong])
+
+
+def _fit_regime(start: Uncorrected, solved: SampleSet, x: Array, others: Array) -> tuple[Array, Array]:
+    """The logarithms of the two factors at ``others``, and each sample's error when it is left out."""
+    measured, noise = _compared(np.column_stack([solved.reflected, solved.diffuse])), _noise(solved)
+    noise = np.hypot(noise, 0.3 * (1 - _interest(solved.reflected)))
     logs, trust = np.zeros((len(x), 2)), 1.0
     for first in (True, False):  # the second round starts from the first, and trusts its outliers less
-        predicted = _compared(start.shares(logs))
-        slopes = (
-            np.stack([_compared(start.shares(logs + _STEP * each)) - predicted for each in np.eye(2)], 2)
-            / _STEP
-        )
-        values = measured - predicted + (slopes @ logs[..., None])[..., 0]
+        predicted, slopes = start.linearised(logs)
+        missed = measured - predicted
         if first:
             mirrors = (slopes[:, 0, 1] > 0.3 * slopes[:, 0, 0]) & (solved.reflected < 0.3)
-            used = (start.reach > 0) & (solved.reflected > 0)
-            sample, kind = np.nonzero(np.column_stack([used, used & mirrors]))
+            sample, kind = np.nonzero(np.column_stack([np.ones(len(x)), mirrors]))
         data = Measurements(
             x[sample],
-            slopes[sample, kind] * start.reach[sample, None],
-            values[sample, kind],
+            slopes[sample, kind] * start.reach[sample, None] * _SIZES,
+            (missed + (slopes @ logs[..., None])[..., 0])[sample, kind],
             trust * np.where(kind, np.hypot(2 * noise, 0.2)[sample], noise[sample]),
             _hardness(x[sample]),
         )
         if first:
-            process = likeliest_process(data._replace(values=np.clip(data.values, -1.5, 1.5)))
+            process = likeliest_process(data._replace(values=np.clip(data.values, -2, 2)))
         weights, left_out, variance = process.fit(data)
         trust = np.sqrt(1 + np.maximum(left_out**2 - 6 * variance, 0) / 4 / data.noise**2)
-        logs = process.predict(data, weights, x, _hardness(x)) * start.reach[:, None]
+        logs = process.predict(data, weights, x, _hardness(x)) * start.reach[:, None] * _SIZES
+    return process.predict(data, weights, others, _hardness(others)) * _SIZES, left_out[kind == 0]
 
-    taught = np.concatenate([x[used], (np.clip(lessons, *limits) - centre) / spread])
-    wanted = process.predict(data, weights, taught, _hardness(taught))
-    scales = 4 * np.sqrt(process.scales * process.scales.mean())
-    # The edges matter only to weak scatterers, and a large correction is an uncertain one.
-    importance = np.column_stack([np.ones(len(taught)), 0.3 / (1 + np.exp(2 * taught[:, 3]))])
-    learnt = teach_network(taught * scales, wanted, importance / (0.3 + abs(wanted)))
 
-    errors = (
-        measured[:, 0] - _compared(start.shares(network(learnt, x * scales) * start.reach[:, None]))[:, 0]
-    )
-    fitted = data.values - (slopes[sample, kind] * logs[sample]).sum(axis=1)
-    errors[used] += (left_out - fitted)[kind == 0]
+def _fit_correction(start: Uncorrected, solved: SampleSet, more: Lessons) -> tuple[dict[str, Array], Array]:
+    """The table's variables, and the error of each sample's ln(R/T) when it is left out of the fit."""
+    limits = np.array([start.numbers.min(axis=0), start.numbers.max(axis=0)])
+    centre, spread = start.numbers.mean(axis=0), start.numbers.std(axis=0) + 0.02
+    used = (start.reach > 0) & (solved.reflected > 0)
+    lessons = np.concatenate([start.numbers[used], np.clip(more.numbers, *limits)])
+    x, taught = (start.numbers - centre) / spread, (lessons - centre) / spread
+    predicted, slopes = (each[:, 0] for each in start.linearised(np.zeros((len(x), 2))))
+    errors = (_compared(np.column_stack([solved.reflected, solved.diffuse]))[:, 0] - predicted) * ~used
+    wanted = np.zeros((len(taught), 2))
+    for own, share in zip(_regimes(start.numbers) * used, _regimes(lessons), strict=True):
+        if (chosen := np.flatnonzero(own)).size:
+            part = (
+                Uncorrected(*(each[chosen] for each in start)),
+                SampleSet(*(each[chosen] for each in vars(solved).values())),
+            )
+            logs, left_out = _fit_regime(*part, x[chosen], taught[share > 0])
+            wanted[share > 0] += share[share > 0, None] * logs
+            errors[chosen] += own[chosen] * left_out
+
+    # Each factor is learnt as well as it matters to the lesson's sample. The rate always does, in wide ice.
+    matters = (slopes**2 / ((slopes**2).sum(axis=1, keepdims=True) + 1e-9) + [0.2, 0.02]) * (
+        0.1 + _interest(solved.reflected)
+    )[:, None]
+    importance = matters[np.append(np.flatnonzero(used), more.sample)] / (0.3 + abs(wanted))
+    learnt = teach_network(taught, wanted, importance)
+    # The network's own error is taken at one of each sample's lessons, where the process owes it less.
+    copying = np.zeros((len(x), 2))
+    copying[more.sample] = (wanted - network(learnt, taught))[used.sum() :]
+    errors += start.reach * (slopes * copying).sum(axis=1)
     layer = as_layers(learnt).first  # the network is to take the numbers as they are
-    layer[:, :-1] *= scales / spread
+    layer[:, :-1] /= spread
     layer[:, -1] -= layer[:, :-1] @ centre
     return {"correction_weights": learnt, "correction_limits": limits.astype(np.float32)}, errors
 
@@ -202,7 +243,8 @@ def fit_errors(start: Uncorrected, solved: SampleSet, errors: Array) -> Array:
     """The weights of ``share_errors.terms``, with which 95% of the ``errors`` lie within two of σ."""
     judged = (solved.reflected > 0) & (1 - solved.reflected > _OPAQUE)
     terms, squares = start.terms[judged], errors[judged] ** 2
-    known = (_noise(solved) ** 2 + start.node_variance)[judged]
+    # Bands scatter with long tails, so a few of them understate it; the likeliest factor is about this.
+    known = (1.2 * _noise(solved) ** 2 + start.node_variance)[judged]
 
     def cost(weights: Array) -> float:
         """Student's distribution with six degrees of freedom, which a few wild errors do not sway."""

@@ -184,7 +184,7 @@ class MixedScattering:
 
     def _setting(self, cells: MixedIce, wavenumber: Array) -> Setting:
         (ice, crowded, width), by_class = cells, self._tables.has_classes
-        narrow = np.flatnonzero((width < NARROW * ice.floe_diameter) & (not by_class))
+        narrow = np.flatnonzero(width < NARROW * ice.floe_diameter)
         node_widths = np.zeros((width.size if narrow.size else 1, self._deep_wavenumber.size))
         if narrow.size:
             coordinates = self._scattering.locate(ice.take(narrow), crowded[narrow])
@@ -214,12 +214,13 @@ class MixedScattering:
         """The ``Rates.log_factors`` of these cells."""
         count, places = cells.crowded.size, self._cells(cells.ice, cells.crowded)
         out = empty_lanes(count, self._tables.rates.shape[2], 2)
-        setting = self._setting(cells, wavenumber) if self._correction else None
+        reached = self._tables.has_classes | (cells.width < NARROW * cells.ice.floe_diameter)
+        setting = self._setting(cells, wavenumber) if self._correction and reached.any() else None
 
         def work(piece: slice) -> None:
             found, moments = self._mix(places, piece)
             logs = np.log(np.maximum(found[:CROWDING], TINY))
-            if self._correction and setting:
+            if self._correction and setting and reached[piece].any():
                 correct(self._correction, *describe(found, moments, setting, piece.start), logs)
             out[piece] = logs.reshape(2, len(moments), -1, WIDTH).transpose(1, 2, 0, 3)
 

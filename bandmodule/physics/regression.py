@@ -15,7 +15,7 @@ from bandmodule.physics.calibration import Single, as_layers
 from bandmodule.runtime.compiling import Array
 from bandmodule.table.layout import NETWORK
 
-_TUNING_POINTS, _TUNING_STEPS = 1500, 30  # the time goes as the cube of the first
+_TUNING_POINTS, _TUNING_STEPS = 1500, 25  # the time goes as the cube of the first
 _TEACHING_STEPS = 1500
 _BATCH = 2000  # points at which the process is evaluated at once
 

@@ -28,7 +28,7 @@ from bandmodule.table.layout import plain_sea
 from bandmodule.table.table import AXES, Table
 
 UNCORRECTED_WEIGHTS = np.array(
-    [-2.86, 1.01, 0.38, 0.28, -0.17, -0.04, -0.01, 0.46, 0.16, 0.35, 0.06, 0.52, 0.22, 0.34]
+    [-3.28, 1.44, 0.15, 0.57, -0.28, 0.15, 0.01, 0.4, 0.28, 0.08, 0.33, 0.54, 0.43, 0.32]
 )
 # The usual size of the second derivative of the logarithm of the shipped table's rate, along each axis.
 _CURVATURES = 6.0, 0.8, 1.0, 4.0
@@ -68,23 +68,20 @@ def terms(medium: Medium, ice: Ice, width: Array, k: Array, reflected: Array) ->
             AXES, (medium.periods, ice.thickness[:, None], np.exp(log_size)), strict=False
         )
     ]
+    log_phase, classes = log_k + log_size, float(ice.size_shares is not None)
     yield 1.0
     yield dense
     yield alike
-    yield float(ice.size_shares is not None)
-    yield float(table.surge)
+    yield classes
+    yield alike * classes
     yield unlike
     yield 1 / (1 + width[:, None] / np.exp(log_size))  # a narrow band
     yield beyond[1] + beyond[2] + beyond[0]  # the solved nodes
-    yield (
-        0.0
-        if ice.depth is None
-        else 1 / (1 + (k * ice.depth[:, None]) ** 2) * (ice.depth[:, None] < table.depth)
-    )
     yield thick  # in wavelengths; the water under thick floes resonates
     yield thick * thick
-    yield alike / (1 + (log_k + (log_size - 1.0)) ** 2)  # floes half a wavelength apart reflect in phase
-    yield reflected * reflected
+    yield alike / (1 + (log_phase - 1) ** 2)  # floes half a wavelength apart reflect in phase
+    yield np.exp(-8 * spread) / (1 + (k * np.exp(log_size) / 10) ** 2)  # equal floes resonate sharply
+    yield np.square(reflected * reflected)  # nearly opaque ice
     yield 1 / (1 + 300 * reflected)  # weak ice, which mostly mirrors
 
 

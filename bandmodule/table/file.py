@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +18,10 @@ from bandmodule.runtime.files import PathLike, as_path
 from bandmodule.runtime.netcdf import open_netcdf
 from bandmodule.table.layout import (
     CALIBRATION,
+    ERROR_TERMS,
     FORMAT_VERSION,
     MEASURED,
+    NETWORK,
     Variable,
     derived_coordinates,
     layout,
@@ -91,6 +94,11 @@ def _check_values(values: dict[str, NDArray[Any]], variables: dict[str, Variable
             raise ValueError(f"{name} is not everywhere a number above zero")
         if variables[name].dimensions == (name,) and (np.diff(array) <= 0).any():
             raise ValueError(f"{name} does not ascend")
+    if "correction_weights" in values:
+        weights = sum((inputs + 1) * units for inputs, units in pairwise(NETWORK))
+        shapes = [values[name].shape for name in ("correction_weights", "correction_limits", "error_weights")]
+        if shapes != [(weights,), (2, NETWORK[0]), (ERROR_TERMS,)]:
+            raise ValueError("the correction that is fitted to its samples has the wrong size")
     for name, axis in derived.items():
         if values[name].shape != axis.shape or not np.allclose(values[name], axis):
             raise ValueError(f"{name} does not agree with the other axes")

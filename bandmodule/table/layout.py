@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from bandmodule.table.table import AXES, variable_name
 
 FORMAT_VERSION = 3
-# The units in each layer of the network of ``physics/calibration.py``; the inputs come in fours.
-NETWORK = 16, 32, 16, 2
+# The units in each layer of the network of ``physics/calibration.py``; the inputs come in eights.
+NETWORK = 16, 48, 24, 2
+ERROR_TERMS = 14  # of ``physics/share_errors.py``
 
 
 class Variable(NamedTuple):

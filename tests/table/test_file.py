@@ -16,7 +16,7 @@ from bandmodule.table.layout import FORMAT_VERSION
 from bandmodule.table.table import AXES
 from tests.cells.stepping import beam, reflected_share, ring, stepped
 
-VERSION_1, VERSION_2 = (Path(__file__).with_name(f"table_version_{version}.nc") for version in (1, 2))
+VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).with_name(f"table_version_{n}.nc") for n in (1, 2, 3))
 DIRECTIONS = np.arange(24) * 15.0
 SEA = xr.DataArray(
     np.ones((4, 1)) * np.maximum(np.cos(np.radians(DIRECTIONS - 40)), 0) ** 2,
@@ -76,7 +76,42 @@ def test_a_table_of_version_2_opens_whole():
     assert table.floe_diameter.tolist() == [30, 40] and table.for_floes(True).for_floes(False) is table
 
 
-@pytest.mark.parametrize("path", [VERSION_1, VERSION_2])
+@pytest.mark.filterwarnings("ignore:waves or ice lie outside")
+@pytest.mark.parametrize(
+    ("ice", "released"),
+    [
+        ({"floe_diameter": 35.0}, [0.00047677048, 0.24256727, 0.57843818, 0.80478025]),
+        (
+            {"floe_diameter": 35.0, "surge": True, "depth": 12.0},
+            [0.0029199878, 0.09040691, 0.19903826, 0.27437001],
+        ),
+        (
+            {"floe_sizes": bm.FloeSizes([10, 30, 50], [0.5, 0.5])},
+            [0.00036278844, 0.20918641, 0.59387684, 0.99091121],
+        ),
+    ],
+)
+def test_a_table_of_version_2_gives_what_the_second_release_gave(ice, released):
+    band = bm.transform(SEA, 0.7, 1.5, **ice, width=60.0, normal=0.0, table=VERSION_2)
+    assert_allclose(band.reflected.sum("dir"), released, rtol=1e-6)
+    assert band.flags == 6
+
+
+def test_a_table_of_version_3_opens_whole():
+    table = bm.open_table(VERSION_3)
+    with xr.open_dataset(VERSION_3) as file:
+        assert file.format_version == 3 and set(table.variables) == set(file.variables) and table.calibrated
+        for name, values in table.variables.items():
+            assert_array_equal(values, file[name])
+        reflected = (
+            file.reflection.sum("angle_out").weighted(np.cos(np.radians(file.angle_in)) ** 3).mean("angle_in")
+        )
+        assert_allclose(
+            file.transmitted_standard_error * (1 - reflected), file.standard_error * reflected, rtol=1e-4
+        )
+
+
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3])
 def test_at_a_node_and_its_width_the_step_gives_the_measured_reflection(path):
     table = bm.open_table(path)
     node = {name: table.variable(name)[0] for name in AXES}

@@ -23,9 +23,9 @@ from bandmodule.table.table import Table
 
 # Adds the samples and their fit to a table. That needs the physics, which is built on tables.
 Calibrator = Callable[[Table, TableConfig, Sequence[SampleSet]], Table]
-# Given how many nodes the checkpoint holds, how many more older tables do, and the estimated seconds of the
-# rest, yields advance(count, seconds).
-ProgressReporter = Callable[[int, int, float], AbstractContextManager[Callable[[int, float], None]]]
+# Given how many nodes the checkpoint holds, how many more older tables do, and the number and estimated
+# seconds of the tasks that are left, yields advance(count, seconds).
+ProgressReporter = Callable[[int, int, int, float], AbstractContextManager[Callable[[int, float], None]]]
 _Result = TypeVar("_Result")
 
 
@@ -69,7 +69,12 @@ class _BuildState:
         wanted = [index for index in range(cost.seconds.size) if index not in finished.nodes]
         check_memory(self.config, cost, wanted)
         self.advance = self.stack.enter_context(
-            report_progress(resumed, len(finished.nodes) - resumed, cost.seconds_left(finished))
+            report_progress(
+                resumed,
+                len(finished.nodes) - resumed,
+                cost.tasks_left(finished).size,
+                cost.seconds_left(finished),
+            )
         )
         self.schedule = Schedule(self.config, cost.seconds, wanted)
         self.equal_wanted = (
@@ -84,11 +89,12 @@ class _BuildState:
 
     def record(self, index: int, result: Node | EqualFloes | SampleSet, seconds: float) -> None:
         self.checkpoint.add(index, result, seconds)
-        if isinstance(result, Node):
-            self.advance(1, self.cost.seconds[index])
-        else:
-            costs = self.cost.sample_seconds if isinstance(result, SampleSet) else self.cost.equal_seconds
-            self.advance(0, costs[index])
+        costs = {
+            Node: self.cost.seconds,
+            EqualFloes: self.cost.equal_seconds,
+            SampleSet: self.cost.sample_seconds,
+        }
+        self.advance(1, costs[type(result)][index])
 
     def nodes(self) -> dict[Point, Node]:
         nodes = self.finished().nodes

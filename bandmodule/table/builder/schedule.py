@@ -25,11 +25,15 @@ class Estimate:
     equal_seconds: NDArray[np.float64]  # of each row of equal floes
     sample_seconds: NDArray[np.float64]  # of each set of samples
 
-    def seconds_left(self, finished: Finished) -> float:
-        """The seconds on one core of the tasks that a checkpoint does not hold."""
+    def tasks_left(self, finished: Finished) -> NDArray[np.float64]:
+        """The seconds on one core of each task that is not finished."""
         costs = self.seconds, self.equal_seconds, self.sample_seconds
         done = finished.nodes, finished.equal_floes, finished.samples
-        return sum(np.delete(each, list(tasks)).sum() for each, tasks in zip(costs, done, strict=True))
+        return np.concatenate([np.delete(each, list(tasks)) for each, tasks in zip(costs, done, strict=True)])
+
+    def seconds_left(self, finished: Finished) -> float:
+        """Their sum."""
+        return self.tasks_left(finished).sum()
 
 
 def node_name(point: tuple[float, ...]) -> str:

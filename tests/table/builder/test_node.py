@@ -10,7 +10,7 @@ from bandmodule.errors import InputError
 from bandmodule.material import Material
 from bandmodule.table.builder.config import TableConfig
 from bandmodule.table.builder.cost import node_cost
-from bandmodule.table.builder.node import solve_node
+from bandmodule.table.builder.node import reported_error, solve_node
 
 WIDTHS = np.diff(np.sin(np.linspace(-np.pi / 2, np.pi / 2, 19)))
 BASIN = {"depth": 3.1, "material": Material(1e10, 0.3, 545.0, 1000.0)}
@@ -101,3 +101,17 @@ def test_leaving_out_the_largest_floes_keeps_the_scattering_length():
 def test_the_estimate_refuses_a_node_that_cannot_be_solved(point, settings, cause):
     with pytest.raises(InputError, match=cause):
         node_cost(configured(point, **settings), *point)
+
+
+@pytest.mark.parametrize("needed", [2, 8, 30])
+def test_the_reported_error_is_the_scatter_of_ensembles_that_stop_when_they_look_converged(needed):
+    """Normal deviates stand for bands, of which about this many are needed. Uncorrected, 30 gives 1.5."""
+    config = configured((6.0, 1.0, 60.0, 0.5), max_realisations=64, tolerance=needed**-0.5)
+    bands, counts = np.random.default_rng(needed).normal(size=(2000, 64)), np.arange(4, 65)
+    errors = np.sqrt(np.cumsum(np.diff(bands) ** 2, axis=1)[:, 2:] / (2 * counts * (counts - 1)))
+    stops = np.argmax((errors < config.tolerance) | (counts == 64), axis=1)
+    means = [each[: counts[stop]].mean() for each, stop in zip(bands, stops, strict=True)]
+    reported = [
+        reported_error(config, counts[stop], each[stop]) for each, stop in zip(errors, stops, strict=True)
+    ]
+    assert np.std(means) == pytest.approx(np.sqrt(np.mean(np.square(reported))), rel=0.17)
