@@ -63,7 +63,7 @@ class Cap:
         self._attributes, self._ranks = attributes, ranks_of_host(comm)
         self._connected, calendar = attributes.text("connected").split(), attributes.text("calendar") or REAL
         self._time = _seconds(given["now"], calendar)
-        self._saved_at = self._time
+        self._saved_at, self._is_first = self._time, True
         with self._ranks.gather_warnings():
             file = attributes.text("config_file") or _USUAL_FILE * Path(_USUAL_FILE).is_file()
             in_file = dict(dotted(read_with_keys(file, {}).values)) if file else {}
@@ -192,9 +192,11 @@ class Cap:
         area, thickness = imports["Si_ifrac"], imports["Si_thick"]
         self._check_ice(area, thickness)
         arguments = {"area": area, "volume": area * thickness, "seconds": np.asarray(seconds)}
-        arguments |= {
-            field: imports[name] for name, field in _WIND_FIELDS.items() if self._model.takes(field)
-        }
+        if self._model.takes(WIND[0]):
+            arguments |= {field: imports[name] for name, field in _WIND_FIELDS.items()}
+            if self._is_first and not self._ranks.any(arguments[WIND[0]].any()) and self._ranks.rank == 0:
+                _warn("Sa_u10m is zero everywhere, as the mediator has it if the atmosphere sends none")
+        self._is_first = False
         for name in _SEA:
             if self._model.takes(f"incoming_{name}"):
                 sent = imports.get(f"Sw_incoming_{name}")

@@ -167,6 +167,9 @@ def test_the_atmospheres_wind_is_used_on_request():
     wind, toml = {"Sa_u10m": np.full(32, 20.0), "Sa_v10m": np.zeros(32)}, FORCING + "forcing.wind = "
     sent = height_after_a_step(cap(FORCING + "physics.wind = true", connected=" ".join(wind)), **wind)
     np.testing.assert_allclose(sent, height_after_a_step(cap(toml + "{speed = 20, direction = 270}")))
+    with pytest.warns(BandmoduleWarning, match="Sa_u10m is zero everywhere"):
+        model = cap(FORCING + "physics.wind = true", connected=" ".join(wind))
+        height_after_a_step(model, **dict.fromkeys(wind, np.zeros(32)))
     assert (sent > height_after_a_step(cap(), **wind)).any()
 
 
