@@ -21,7 +21,7 @@ from bandmodule.physics.floe_sizes import class_centres, mean_of_largest
 from bandmodule.physics.ice import Ice
 from bandmodule.physics.interpolation import bracket
 from bandmodule.physics.medium import Medium
-from bandmodule.physics.table_range import doubt_outside
+from bandmodule.physics.table_range import ACCURACY, doubt_outside
 from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.lanes import TINY
 from bandmodule.table.layout import plain_sea
@@ -128,7 +128,7 @@ def log_odds_error(medium: Medium, ice: Ice, width: Array, own: NDArray[np.int64
     )
     ice = medium.as_it_scatters(ice, None).ice
     variance += node_variance(medium.table, (periods, ice.thickness, ice.floe_diameter, ice.concentration))
-    outside = doubt_outside(medium.table, periods, ice) + 2 * np.log(
+    outside = np.add(*doubt_outside(medium.table, periods, ice)) + 2 * np.log(
         np.maximum(ice.concentration / _DENSEST, 1)
     )
     return np.sqrt(variance + outside**2)
@@ -138,13 +138,15 @@ def is_uncertain(medium: Medium, ice: Ice, width: Array, fluxes: Array) -> NDArr
     """Whether the smaller share of each band's whole sea is in doubt.
 
     ``fluxes`` are [(arriving, reflected, transmitted), cell, frequency]. The errors of the frequencies add.
+    What lies outside the table is left to the flags of ``table_range.py``.
     """
     if medium.table.format_version < 3 or not medium.physics.scattering:  # older tables keep their flags
         return np.zeros(width.size, dtype=bool)
     arriving, reflected, transmitted = fluxes
     share = reflected / (arriving + TINY)
     error = _fitted_error(medium, ice, width, wavenumber_of(medium, ice), share)
-    doubt = 2 * (error * share * transmitted).sum(axis=1)
+    periods, cells = (each <= ACCURACY for each in doubt_outside(medium.table, medium.periods, ice))
+    doubt = 2 * cells * (error * share * transmitted * periods).sum(axis=1)
     arriving, reflected, transmitted = fluxes.sum(axis=2)
     smaller = np.minimum(reflected, transmitted)
     return (doubt > _DOUBTFUL * smaller) & (smaller + doubt > _SMALLEST_SHARE * arriving)

@@ -20,7 +20,7 @@ from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.lanes import TINY
 from bandmodule.table.table import DEEPEST_DRAUGHT, Table
 
-_ACCURACY = 0.2  # in the logarithm of a rate; the table itself may err by as much
+ACCURACY = 0.2  # in the logarithm of a rate; the table itself may err by as much
 _NOTICEABLE_SHARE = 0.05  # of a cell's energy
 _NOTICEABLE_VARIANCE = (0.05 / 4) ** 2  # m²; that of waves 5 cm high
 _DENSEST_PACKING = 0.8  # a table that reaches this serves any denser ice as well as a table can
@@ -63,9 +63,9 @@ def _doubts_of_period(table: Table, periods: Array) -> tuple[Array, Array]:
     return 2 * _above(table.period[0], periods), 2 * _above(periods, table.period[-1])
 
 
-def doubt_outside(table: Table, periods: Array, ice: Ice) -> Array:
-    """The whole doubt in the logarithm of the rate, for cells that each have a period (s)."""
-    return np.sum([*_doubts_of_ice(table, ice), *_doubts_of_period(table, periods)], axis=0)
+def doubt_outside(table: Table, periods: Array, ice: Ice) -> tuple[Array, Array]:
+    """The whole doubt in the logarithm of the rate: of each period (s), and of each cell's ice."""
+    return np.sum(_doubts_of_period(table, periods), axis=0), np.sum(_doubts_of_ice(table, ice), axis=0)
 
 
 def outside_flags(
@@ -94,9 +94,9 @@ def outside_flags(
         (Flag.CLAMPED, too_high + too_low, short),
         (Flag.EXTRAPOLATED, extrapolated, long),
     ):
-        cells = np.flatnonzero((of_ice > 0) | (density @ (widths * (of_period > _ACCURACY)) > least))
+        cells = np.flatnonzero((of_ice > 0) | (density @ (widths * (of_period > ACCURACY)) > least))
         doubtful = (
-            -density[cells] * widths * np.expm1(-np.maximum(of_ice[cells, None] + of_period - _ACCURACY, 0))
+            -density[cells] * widths * np.expm1(-np.maximum(of_ice[cells, None] + of_period - ACCURACY, 0))
         )
         enough = doubtful.sum(axis=1) > least[cells]
         if enough.any():
