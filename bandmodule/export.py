@@ -266,11 +266,11 @@ def _lattices(rates: SourceRates, axes: list[Array]) -> list[Lattice]:
 
     # Single floes resonate, which needs fine axes, but what the concentration adds is smooth. So the
     # logarithm of the scattering is kept as a sum of terms, and no fine lattice spans every axis.
-    terms = []
     at_usual, of_depth = _split(rates.scattering, 3, one_depth[3][0])
-    parts = [(at_usual, one_depth, 0.01, 6), (of_depth, axes, 0.02, 30)]
-    for part, spanned, tolerance, megabytes in parts[: 1 + (axes[3].size > 1)]:
-        terms += [_tabulate(term, spanned, tolerance, megabytes, matters) for term in _split(part, 0, 0.5)]
+    terms = [_tabulate(term, one_depth, 0.01, 6, matters) for term in _split(at_usual, 0, 0.5)]
+    if axes[3].size > 1:
+        parts = zip(_split(of_depth, 0, 0.5), (60, 8), strict=True)
+        terms += [_tabulate(term, axes, 0.02, megabytes, matters) for term, megabytes in parts]
     return [
         _tabulate(rates.size_limit, one_depth, 1e-3, 1),
         _tabulate(rates.momentum, axes, 1e-3, 1),

@@ -4,13 +4,12 @@ import contextlib
 import io
 import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.case import DIRECTIONS, FREQUENCIES, ICE, Case
+from benchmarks.case import DIRECTIONS, FREQUENCIES, ICE
 from benchmarks.measure import Row
 from tests.export.driving import build, export, source_mode, step
 
@@ -55,17 +54,6 @@ def _megabytes(driver: Path, rates: Path) -> float:
     return int(subprocess.check_output([held], cwd=held.parent).split()[1]) * 1024 / 1e6
 
 
-def _source_mode_seconds() -> float:
-    """Of the processor, for each point."""
-    case, times = Case("source", (1, POINTS), dissipation="meylan2018"), []
-    for _ in range(5):
-        case.change_ice()
-        start = time.process_time()
-        case.component.update()
-        times.append(time.process_time() - start)
-    return min(times) / POINTS
-
-
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -76,11 +64,12 @@ def run() -> Iterator[Row]:
                 rates = export(folder / "rates.bin", CONFIGURATION + 'grid.depth = "input"' * has_depth)
             yield Row(f"{work}, scattering", "source mode", _errors(driver, rates, has_depth), "1%; 10%")
             yield Row("its memory", "", f"{_megabytes(driver, rates):.0f} MB", "" if has_depth else "30 MB")
-        random, theirs = np.random.default_rng(1), _source_mode_seconds()
-        spectra = random.random((POINTS, FREQUENCIES.size, DIRECTIONS.size))
-        ice = [random.uniform(*limits, POINTS) for limits in ICE.values()]
+        random = np.random.default_rng(1)
+        spectra = random.random((POINTS // 4, FREQUENCIES.size, DIRECTIONS.size))
+        given = rates, spectra, [random.uniform(*limits, len(spectra)) for limits in ICE.values()], 900.0
         for flags in ("-O2", "-O3", "-O3 -march=native"):
             driver = build(folder, *flags.split())
-            ours = min(step(driver, rates, spectra, ice, 900.0).seconds for _ in range(3)) / POINTS
+            turns = [(step(driver, *given).seconds, source_mode(*given, repeats=2).seconds) for _ in range(8)]
+            ours, theirs = np.min(turns, axis=0) / len(spectra)
             beside = f"source mode ({1e6 * theirs:.1f} µs a point)"
             yield Row(f"its step, with `{flags}`", beside, f"{ours / theirs:.2f} times as long", "1 at most")

@@ -156,9 +156,9 @@ contains
 
     if (.not. allocated(self%path)) call stop_with("step was called before any rates were loaded")
     if (directions /= size(self%directions) .or. frequencies /= size(self%frequencies)) call stop_with( &
-      self%path//" is for other bins: it has "//whole(size(self%directions))//" directions and " &
-      //whole(size(self%frequencies))//" frequencies, but spectrum(direction, frequency) has the shape (" &
-      //whole(directions)//", "//whole(frequencies)//")")
+      self%path//" is for other bins: it has "//trim(whole(size(self%directions)))//" directions and " &
+      //trim(whole(size(self%frequencies)))//" frequencies, but spectrum(direction, frequency) has the shape (" &
+      //trim(whole(directions))//", "//trim(whole(frequencies))//")")
   end subroutine
 
   !> Whether the waves change. If so, `ice` is the place on the lattices and `time` is the step.
@@ -179,16 +179,16 @@ contains
     if (present(depth)) then
       if (self%has_depth) water = number(depth)*self%units(4)
       if (.not. (self%has_depth .or. warned(unused_depth))) call warn(unused_depth, "the depth is ignored, " &
-        //"since "//self%path//" is for "//text(water)//' m of water; export it with grid.depth = "input"')
+        //"since "//self%path//" is for "//trim(text(water))//' m of water; export it with grid.depth = "input"')
     end if
     if (c > 0 .and. c <= 1 + rounding .and. h >= -rounding .and. h <= 0) then
       if (c >= bare_cover .and. .not. warned(no_thickness)) call warn(no_thickness, &
-        "a cover of "//text(c)//" has a thickness of zero, so waves cross it as open water")
+        "a cover of "//trim(text(c))//" has a thickness of zero, so waves cross it as open water")
     else if (c < 0 .or. c > 1 + rounding .or. h < 0 .or. h >= thickest .or. d < -rounding .or. d >= widest &
              .or. water <= 0 .or. time < 0) then
       if (.not. warned(impossible_input)) call warn(impossible_input, "a value is missing or impossible, so " &
-        //"the waves are left as they were: concentration "//text(c)//" (a fraction), thickness "//text(h) &
-        //" m, floe diameter "//text(d)//" m, depth "//text(water)//" m, step "//text(time)//" s")
+        //"the waves are left as they were: concentration "//trim(text(c))//" (a fraction), thickness "//trim(text(h)) &
+        //" m, floe diameter "//trim(text(d))//" m, depth "//trim(text(water))//" m, step "//trim(text(time))//" s")
     else if (time > 1/far) then
       c = min(c, 1.0_dp)
       if (self%per_cell_area) h = min(h/c, thickest/2)
@@ -333,8 +333,8 @@ contains
   pure recursive subroutine decay(rows, x)
     integer, intent(in) :: rows
     real(dp), intent(inout) :: x(lanes, rows)
+    real(dp), parameter :: a(11) = 1.0_dp/[1, 2, 6, 24, 120, 720, 5040, 40320, 362880, 3628800, 39916800]
     integer :: k, row, doublings
-    real(dp), parameter :: a(11) = [(1/gamma(real(k + 1, dp)), k=1, 11)]
     real(dp) :: y(lanes), z(lanes), factor
 
     y = 0
@@ -554,8 +554,8 @@ contains
                                     "is not a file of rates; `bandmodule export` writes those")
       head = integers(3)
       call require(head(1) >= 1, "is damaged: it has no format version")
-      call require(head(1) <= format_version, "has format version "//whole(int(head(1)))//", but this module " &
-                   //"reads only up to "//whole(format_version)//"; use the bandmodule_source.f90 that came with it")
+      call require(head(1) <= format_version, "has format version "//trim(whole(int(head(1))))//", but this module " &
+                   //"reads only up to "//trim(whole(format_version))//"; use the bandmodule_source.f90 that came with it")
       call require(bytes_left >= head(2), "is damaged: it is truncated, and ends early")
       call require(bytes_left == head(2), "is damaged: it is longer than it says")
       remainders = [(int(i, int32), i=0, 255)]
@@ -658,7 +658,7 @@ contains
       integer :: i
 
       call require(size(given) == size(own), &
-                   "is for other bins: it has "//whole(size(own))//" "//name//", and the model "//whole(size(given)))
+                   "is for other bins: it has "//trim(whole(size(own)))//" "//name//", and the model "//trim(whole(size(given))))
       do i = 1, min(size(given), size(own))
         value = number(given(i))
         if (name == "directions") then  ! whole degrees will do
@@ -666,8 +666,8 @@ contains
         else  ! three digits will do
           same = abs(value - own(i)) <= 5e-3_dp*own(i)
         end if
-        call require(same, "is for other bins: number "//whole(i)//" of its "//name//" is "//text(own(i)) &
-                     //", and the model's is "//text(value))
+        call require(same, "is for other bins: number "//trim(whole(i))//" of its "//name//" is "//trim(text(own(i))) &
+                     //", and the model's is "//trim(text(value)))
       end do
     end subroutine
   end subroutine
@@ -693,23 +693,15 @@ contains
     error stop 1
   end subroutine
 
-  ! The results of `whole` and `text` have explicit lengths, since gfortran shares a deferred one between threads.
-  pure recursive function whole(value)
+  ! These have fixed lengths, since gfortran shares the length of a deferred one between threads.
+  pure recursive character(12) function whole(value)
     integer, intent(in) :: value
-    character(len_trim(padded_text(real(value, dp), "(f0.0)")) - 1) :: whole
-    whole = padded_text(real(value, dp), "(f0.0)")
+    write (whole, "(i0)") value
   end function
 
-  pure recursive function text(value)
+  pure recursive character(16) function text(value)
     real(dp), intent(in) :: value
-    character(len_trim(padded_text(value, "(g0.4)"))) :: text
-    text = padded_text(value, "(g0.4)")
-  end function
-
-  pure recursive character(24) function padded_text(value, form)
-    real(dp), intent(in) :: value
-    character(*), intent(in) :: form
-    write (padded_text, form) value
-    if (value < -1e-6_dp*far) padded_text = "NaN"
+    write (text, "(g0.4)") value
+    if (value < -1e-6_dp*far) text = "NaN"
   end function
 end module

@@ -2,6 +2,8 @@
 
 import os
 import subprocess
+import time
+import timeit
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -58,11 +60,11 @@ def step(driver, rates, spectra, ice, seconds, depth=None, single=False, **varia
     return Stepped(stepped.reshape(spectra.shape), stress.copy().view(complex), done.stderr, out[0])
 
 
-def source_mode(rates, spectra, ice, seconds, depth=None):
+def source_mode(rates, spectra, ice, seconds, depth=None, repeats=1):
     """The BMI component, under the configuration from which ``rates`` were exported."""
     path = rates.with_name("component.toml")
     cells = f"time.step = {seconds}\ngrid.shape = [1, {len(spectra)}]\ngrid.spacing = [1.0, 1.0]\n"
-    path.write_text(cells + rates.with_suffix(".toml").read_text())
+    path.write_text("threads = 1\n" + cells + rates.with_suffix(".toml").read_text())
     component = BandBmi()
     component.initialize(str(path))
     names = component.get_input_var_names()
@@ -73,7 +75,7 @@ def source_mode(rates, spectra, ice, seconds, depth=None):
             (name,) = (each for each in names if each.endswith(ending))
             component.get_value_ptr(name)[:] = np.ravel(values)
     with warnings.catch_warnings(action="ignore"):  # of ice outside the table
-        component.update()
+        times = timeit.repeat(component.update, timer=time.process_time, repeat=repeats, number=1)
     out = component.get_value_ptr("sea_surface_water_wave~outgoing__directional_variance_spectral_density")
     x, y = (component.get_value_ptr(f"sea_ice__{axis}_component_of_wave_radiation_stress") for axis in "xy")
-    return Stepped(out.reshape(spectra.shape).copy(), x + 1j * y)
+    return Stepped(out.reshape(spectra.shape).copy(), x + 1j * y, seconds=min(times))
