@@ -33,7 +33,7 @@ from bandmodule_bmi.config import OWN_UNITS, Config
 MAGIC, FORMAT_VERSION = b"bandmodule rates", 1
 
 _AXES = ("concentration", "thickness", "floe_diameter", "depth")
-_LEAST = 1e-6, 1e-6, 1e-4, 0.1  # of each; the reader takes anything less as this
+_LEAST = 1e-6, 1e-6, 1e-4, 0.1  # on each axis; the reader takes anything less as this
 _NO_RATE = 1e-30  # 1/s; stands for zero, which has no logarithm
 _MATTERS = 1e-7  # 1/s; a slower rate takes under 1% of the waves in a day
 _PROBES = 300  # places at which each interval of an axis is tried
@@ -186,10 +186,9 @@ def _tabulate(
 ) -> Lattice:
     """Halve the worst interval of any axis until all err by under ``tolerance``, or the lattice is too large.
 
-    Errors are multiplied by ``weight``. An axis along which nothing changes keeps one node.
+    Errors are multiplied by ``weight``. Each axis is first cut down to the part along which anything changes.
     """
     probes = _random_places(axes, _PROBES)
-    at_probes = quantity(probes)
 
     def along(index: int, coordinates: Array, function: Quantity) -> Array:
         places = np.tile(probes, (coordinates.size, 1))
@@ -205,16 +204,18 @@ def _tabulate(
         missed = abs(values[1:-1] - values[0] - np.multiply.outer(shares[1:-1], values[-1] - values[0]))
         return float((missed * (along(index, np.array([(low + high) / 2]), weight) if weight else 1)).max())
 
-    nodes = [
-        list(axis if abs(along(index, axis, quantity) - at_probes).max() > 1e-5 else axis[-1:])
-        for index, axis in enumerate(axes)
-    ]
+    def changing_part(index: int) -> list[float]:
+        steps = abs(np.diff(along(index, axes[index], quantity), axis=0))
+        changes = np.flatnonzero(steps.max(axis=(1, 2, 3)) > 1e-5)
+        return list(axes[index][changes[0] : changes[-1] + 2] if changes.size else axes[index][-1:])
+
+    nodes = [changing_part(index) for index in range(len(axes))]
     errors = {
         (index, low, high): error(index, low, high)
         for index, axis in enumerate(nodes)
         for low, high in pairwise(axis)
     }
-    most = megabytes * _MEGABYTE / (4 * at_probes[0].size)
+    most = megabytes * _MEGABYTE / (4 * quantity(probes[:1]).size)
     while errors and max(errors.values()) > tolerance and math.prod(map(len, nodes)) < most:
         index, low, high = worst = max(errors, key=errors.__getitem__)
         del errors[worst]
@@ -228,7 +229,7 @@ def _tabulate(
 
 @dataclass(frozen=True)
 class Export:
-    """A file of rates, and how far they are from source mode's at random ice, where they matter."""
+    """What was written, and how far its rates are from source mode's in random ice, where they matter."""
 
     size: int  # bytes
     median_error: float
@@ -269,7 +270,7 @@ def _lattices(rates: SourceRates, axes: list[Array]) -> list[Lattice]:
     at_usual, of_depth = _split(rates.scattering, 3, one_depth[3][0])
     terms = [_tabulate(term, one_depth, 0.01, 6, matters) for term in _split(at_usual, 0, 0.5)]
     if axes[3].size > 1:
-        parts = zip(_split(of_depth, 0, 0.5), (60, 8), strict=True)
+        parts = zip(_split(of_depth, 0, 0.5), (80, 14), strict=True)
         terms += [_tabulate(term, axes, 0.02, megabytes, matters) for term, megabytes in parts]
     return [
         _tabulate(rates.size_limit, one_depth, 1e-3, 1),

@@ -329,7 +329,7 @@ contains
     if (hypot(stress(1), stress(2)) > allowed) stress = stress*(allowed/hypot(stress(1), stress(2)))
   end function
 
-  !> Replace x by exp(-x) - 1, which stays accurate for small x. A series gives it for x/2**k; then x is doubled.
+  !> Replace x by exp(-x) - 1, accurately for small x too. A series gives it for a halved x, which is then doubled.
   pure recursive subroutine decay(rows, x)
     integer, intent(in) :: rows
     real(dp), intent(inout) :: x(lanes, rows)
@@ -555,7 +555,7 @@ contains
       head = integers(3)
       call require(head(1) >= 1, "is damaged: it has no format version")
       call require(head(1) <= format_version, "has format version "//trim(whole(int(head(1))))//", but this module " &
-                   //"reads only up to "//trim(whole(format_version))//"; use the bandmodule_source.f90 that came with it")
+                   //"reads only up to "//trim(whole(format_version))//"; use a newer bandmodule_source.f90")
       call require(bytes_left >= head(2), "is damaged: it is truncated, and ends early")
       call require(bytes_left == head(2), "is damaged: it is longer than it says")
       remainders = [(int(i, int32), i=0, 255)]
@@ -657,8 +657,8 @@ contains
       logical :: same
       integer :: i
 
-      call require(size(given) == size(own), &
-                   "is for other bins: it has "//trim(whole(size(own)))//" "//name//", and the model "//trim(whole(size(given))))
+      call require(size(given) == size(own), "is for other bins: it has "//trim(whole(size(own)))//" "//name &
+                   //", and the model "//trim(whole(size(given))))
       do i = 1, min(size(given), size(own))
         value = number(given(i))
         if (name == "directions") then  ! whole degrees will do
