@@ -163,7 +163,7 @@ def _first_axes(rates: SourceRates, has_depth: bool) -> list[Array]:
         [rates.usual_depth],
     ]
     if has_depth:
-        solved = table.variable("equal_depth") if table.format_version > 1 else []
+        solved = table.variable("equal_depth") if table.format_version > 1 else np.empty(0)
         nodes[3] += [_LEAST[3], *solved, inside * DEEPEST]
     return [_axis(index, each) for index, each in enumerate(nodes)]
 
