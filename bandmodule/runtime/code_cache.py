@@ -20,7 +20,7 @@ from enum import EnumType
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -61,7 +61,7 @@ def _ingredients(thing: Any, seen: set[FunctionType]) -> Iterator[Any]:
             modules = [each for each in inner if isinstance(each, ModuleType) and _is_ours(each)]
             inner += [getattr(module, name, None) for module in modules for name in names]
     elif isinstance(thing, numba.types.BaseTuple):  # an argument
-        inner = [getattr(thing, "fields", None), *thing]
+        inner = [getattr(thing, "fields", None), *cast(Any, thing)]
     elif isinstance(thing, tuple):
         inner = [getattr(thing, "_fields", None) and type(thing), *thing]
     elif isinstance(thing, np.ndarray):
