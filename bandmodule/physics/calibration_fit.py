@@ -106,8 +106,9 @@ def uncorrected(
         chosen = np.flatnonzero([(one.surge, bool(one.classes)) == (surge, by_class) for one in samples])
         if not chosen.size:
             continue
-        periods, own = np.unique([samples[each].period for each in chosen], return_inverse=True)
-        form, fields = _as_one_batch(table, [samples[each] for each in chosen])
+        batch = [samples[int(each)] for each in chosen]
+        periods, own = np.unique([one.period for one in batch], return_inverse=True)
+        form, fields = _as_one_batch(table, batch)
         medium = Medium(table, 1 / periods, np.ones(periods.size), Physics(surge=surge), form)
         ice, width = read_ice(fields, form, np.ones(chosen.size, dtype=bool), table), widths[chosen]
         rates, shapes = medium.rates(ice, width=width), medium.angle_shapes(2 * table.angle_bins)
@@ -181,7 +182,7 @@ def _fit_regime(start: Uncorrected, solved: SampleSet, x: Array, others: Array) 
     """The logarithms of the two factors at ``others``, and each sample's error when it is left out."""
     measured, noise = _compared(np.column_stack([solved.reflected, solved.diffuse])), _noise(solved)
     noise = np.hypot(noise, 0.3 * (1 - _interest(solved.reflected)))
-    logs, trust = np.zeros((len(x), 2)), 1.0
+    logs, trust = np.zeros((len(x), 2)), np.ones(1)
     for first in (True, False):  # the second round starts from the first, and trusts its outliers less
         predicted, slopes = start.linearised(logs)
         missed = measured - predicted

@@ -29,9 +29,6 @@ class Measurements(NamedTuple):
     noise: Array  # one standard error
     hardness: Array  # [measurement, term]; the logarithm of the functions' size is linear in these terms
 
-    def take(self, chosen: Array) -> "Measurements":
-        return Measurements(*(each[chosen] for each in self))
-
 
 def _distances(a: Array, b: Array) -> Array:
     """√3 times the distances between the rows. Matérn's covariance of order 3/2 is then (1 + d) exp(-d)."""
@@ -77,7 +74,7 @@ class Process(NamedTuple):
 
 def likeliest_process(data: Measurements) -> Process:
     """The process under which the first measurements are most likely, kept near a smooth and small one."""
-    data, numbers = data.take(np.arange(min(data.values.size, _TUNING_POINTS))), data.x.shape[1]
+    data, numbers = Measurements(*(each[:_TUNING_POINTS] for each in data)), data.x.shape[1]
     usual = np.concatenate([np.full(numbers, -1.7), np.eye(data.hardness.shape[1])[0] * -1.0, [-1.7]])
 
     def process(p: Array) -> Process:
@@ -116,12 +113,12 @@ def network(weights: Single, x: Array) -> Single:
 
 def teach_network(x: Array, wanted: Array, importance: Array) -> Single:
     """The weights that give about the ``wanted`` outputs, by least squares weighted by ``importance``."""
-    x, wanted, importance = (each.astype(np.float32) for each in (x, wanted, importance))
+    inputs, targets, counts = (each.astype(np.float32) for each in (x, wanted, importance))
 
     def cost(weights: Array) -> tuple[float, Array]:
-        values, slopes = _forward(weights.astype(np.float32), x)
-        error = values[-1] - wanted
-        back, gradients = importance * error, []
+        values, slopes = _forward(weights.astype(np.float32), inputs)
+        error = values[-1] - targets
+        back, gradients = counts * error, []
         total = (back * error).sum(dtype=float) / 2 + 0.01 * weights @ weights / 2
         for depth, layer in reversed(list(enumerate(as_layers(weights.astype(np.float32))))):
             gradients.append(np.column_stack([back.T @ values[depth], back.sum(axis=0)]).ravel())

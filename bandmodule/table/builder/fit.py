@@ -8,10 +8,11 @@ corrections, and the weights below, are our own choices.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 
 from bandmodule.table.builder.independent import IndependentFloes
 from bandmodule.table.builder.node import Node
@@ -96,7 +97,7 @@ class Uncorrected:
         return found
 
 
-def _bases(n: int) -> tuple[Array, Array]:
+def _bases(n: int) -> tuple[NDArray[Any], NDArray[Any]]:
     return (
         legvander(2 * np.sin(np.linspace(0, np.pi / 2, n + 1)) - 1, _RATE_TERMS - 1),
         legvander(2 * mean_cosines(n // 2) - 1, _EDGE_TERMS - 1),

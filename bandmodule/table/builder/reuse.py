@@ -24,8 +24,8 @@ from bandmodule.table.table import AXES, METHODS, Table
 _MUST_AGREE = "depth", "material", "sizes", "seed", "max_unknowns", "angle_bins"
 
 
-def _place(axis: np.ndarray, value: float, within: float = 0.0) -> int | None:
-    found = np.flatnonzero(np.isclose(axis, value, rtol=within, atol=0))
+def _place(axis: np.ndarray, value: float) -> int | None:
+    found = np.flatnonzero(np.isclose(axis, value, rtol=1e-12, atol=0))
     return int(found[0]) if found.size else None
 
 
@@ -80,18 +80,18 @@ def _take_equal_floes(table: Table, config: TableConfig, rows: dict[int, EqualFl
         equal_floe_axes(config),
         map(table.variable, EQUAL_AXES),
     )
-    levels = [_place(depths, depth) for depth in wanted["depth"]]
+    levels = np.isin(depths, wanted["depth"])
     same_sizes = diameters.size == wanted["diameter"].size and np.allclose(
         diameters, wanted["diameter"], 1e-9
     )
-    if None in levels or not same_sizes or not set(config.surge) <= set(table.kinds):
+    if levels.sum() < wanted["depth"].size or not same_sizes or not set(config.surge) <= set(table.kinds):
         return
     kinds = [table.for_floes(surge) for surge in config.surge]
     for index, (period, thickness) in enumerate(equal_floe_rows(config)):
-        at = _place(periods, period, 1e-12), _place(thicknesses, thickness, 1e-12)
+        at = _place(periods, period), _place(thicknesses, thickness)
         if None not in at:
             both = (
-                np.array([kind.variable(name)[at][levels] for kind in kinds], dtype=float)
+                np.array([kind.variable(name)[at][levels] for kind in kinds], dtype=np.float64)
                 for name in ("equal_rate", "equal_contrast")
             )
             rows.setdefault(index, EqualFloes(*both))

@@ -28,8 +28,8 @@ class Estimate:
     def tasks_left(self, finished: Finished) -> NDArray[np.float64]:
         """The seconds on one core of each task that is not finished."""
         costs = self.seconds, self.equal_seconds, self.sample_seconds
-        done = finished.nodes, finished.equal_floes, finished.samples
-        return np.concatenate([np.delete(each, list(tasks)) for each, tasks in zip(costs, done, strict=True)])
+        done = list(finished.nodes), list(finished.equal_floes), list(finished.samples)
+        return np.concatenate([np.delete(each, tasks) for each, tasks in zip(costs, done, strict=True)])
 
     def seconds_left(self, finished: Finished) -> float:
         """Their sum."""
