@@ -1,7 +1,8 @@
 """A forecast day on the TOPAZ4 field, on one rank and on two, with each scheme.
 
 It has the forecast preset with break-up, and a 3 m, 10 s sea in all open water. The light case has 23
-frequencies, 24 directions and steps of 1,200 s, and the heavy one 30, 36 and an hour.
+frequencies, 24 directions and steps of 1,200 s, and the heavy one 30, 36 and an hour. The windy one is the
+light one under a 20 m/s northerly, with its frequencies continued to 0.5 Hz.
 The host keeps the cells in strips of rows. The field is among the public files of
 docs/development/test-data.md, in the folder that BANDMODULE_TEST_DATA names.
 """
@@ -24,9 +25,11 @@ from bandmodule.cells.buffers import WaveForm
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.model import Model
 from bandmodule.cli.demo import find_mpiexec
+from bandmodule.fields import WIND
 from bandmodule.io.ice.options import IceOptions
 from bandmodule.io.ice.series import read_ice_files
 from bandmodule.physics.choices import options_of_keywords
+from bandmodule.physics.ice import IceForm
 from bandmodule.runtime.partition import Partition, Ranks
 from bandmodule.runtime.ranks import world_of_ranks
 from benchmarks.case import DIRECTIONS, FREQUENCIES
@@ -35,29 +38,33 @@ from benchmarks.measure import Row
 BINS = make_bins(0.04 * 1.1 ** np.arange(23), 15.0 * np.arange(24), "going_to")
 STEP = 1200.0
 CASES = {"light": (BINS, STEP), "heavy": (make_bins(FREQUENCIES, DIRECTIONS, "going_to"), 3600.0)}
+CASES["windy"] = make_bins(0.04 * 1.1 ** np.arange(28), BINS.directions, "going_to"), STEP
 FOLDER = Path(os.environ.get("BANDMODULE_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
 FILE = FOLDER / "ice" / "nextsimdg_topaz4_init_25km_NH.nc"
 SKIPPED = "skipped: set BANDMODULE_TEST_DATA to the folder of public data files"
 
 
-def storm(grid: Grid, partition: Partition, scheme: str, bins: Bins = BINS) -> Model:
+def storm(grid: Grid, partition: Partition, scheme: str, bins: Bins = BINS, windy: bool = False) -> Model:
     """A model without ice."""
     warnings.simplefilter("ignore", bm.BandmoduleWarning)
     options = options_of_keywords({"preset": "forecast", "scheme": scheme, "breakup": True})
     forms = {"waves": WaveForm("parameters", "none"), "propagation": options.propagation}
+    forms["ice"] = IceForm(inputs=WIND * windy)
     model = Model(
         "propagate", bm.open_table(), grid, bins, options.physics, threads=1, partition=partition, **forms
     )
     for name, value in (("height", 3.0), ("period", 10.0), ("direction", 0.0)):
         model.fields[f"incoming_{name}"][:] = value
+    if windy:
+        model.fields["wind_north"][:] = -20.0
     return model
 
 
-def topaz(scheme: str, ranks: Ranks, bins: Bins = BINS) -> Model:
+def topaz(scheme: str, ranks: Ranks, bins: Bins = BINS, windy: bool = False) -> Model:
     """The model of this rank's strip."""
     series = read_ice_files([FILE], IceOptions(thickness_is="per_cell_area"))
     cells, ice = np.array_split(np.arange(series.grid.size), ranks.size)[ranks.rank], series.at(0.0)
-    model = storm(series.grid, Partition(series.grid.size, ranks, cells), scheme, bins)
+    model = storm(series.grid, Partition(series.grid.size, ranks, cells), scheme, bins, windy)
     model.fields["concentration"][:], model.fields["thickness"][:] = (
         ice.concentration[cells],
         ice.thickness[cells],
@@ -68,7 +75,7 @@ def topaz(scheme: str, ranks: Ranks, bins: Bins = BINS) -> Model:
 def _day(scheme: str, case: str) -> None:
     """Print the seconds that it takes, after a step that loads the compiled code."""
     ranks, (bins, step) = Ranks(world_of_ranks()), CASES[case]
-    model = topaz(scheme, ranks, bins)
+    model = topaz(scheme, ranks, bins, case == "windy")
     model.step(step)
     start = time.perf_counter()
     for _ in range(round(86400 / step)):

@@ -1,7 +1,8 @@
 """How the ranks share the groups of frequencies: each group among all of them, or whole groups to each.
 
 A group that is split needs a halo, and its ranks wait for each other in every sub-step. A rank that holds a
-whole group steps it alone. That is faster on a few ranks, if the groups can be dealt out evenly.
+whole group steps it alone. That is faster on a few ranks, if the groups can be dealt out evenly: on two
+ranks and the TOPAZ4 field, splitting every group takes a fifth longer.
 """
 
 import numpy as np
