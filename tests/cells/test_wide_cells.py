@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bandmodule.cells.propagation.field import Propagation
-from tests.cells.seas import SCHEMES, assert_budget_closes, component
+from tests.cells.seas import CARRIED, SCHEMES, assert_budget_closes, component
 
 FREQUENCIES = np.geomspace(0.05, 0.2, 12)
 each_scheme = pytest.mark.parametrize("scheme", SCHEMES)
@@ -99,6 +99,24 @@ def test_waves_break_on_a_bar_and_its_lee_gets_only_what_passes(scheme, depth):
     assert fields["mean_period"][0, 4] == pytest.approx(fields["mean_period"][0, 2], rel=0.15)
     assert fields["energy_dissipated"] > 0.6 * fields["energy_in"] and not fields["dissipation"].any()
     assert_budget_closes(fields)
+
+
+@pytest.mark.parametrize(("height", "wind"), [(3.0, 0.0), (0.0, 20.0)])
+def test_the_schemes_agree_over_a_wide_shoal(height, wind, monkeypatch):
+    """Waves break in many cells in a row, and that takes few iterations."""
+    monkeypatch.setattr("bandmodule.cells.propagation.implicit.scheme._MOST_ITERATIONS", 40)
+    found = []
+    for scheme in SCHEMES:
+        keys = {"grid.depth": 5.0, "propagation.scheme": scheme, "physics.wind": True, **CARRIED}
+        bmi, fields = component([1, 40], 1e3, np.geomspace(0.07, 0.5, 12), 3600.0, 12, **keys)
+        fields["depth"][:], fields["wind_east"][:] = np.linspace(6, 1, 40), wind
+        fields["incoming_height"][0, 0] = height
+        with warnings.catch_warnings(action="error"):
+            bmi.update_until(8 * 3600.0)
+        assert_budget_closes(fields)
+        found.append(fields["significant_height"][0])
+    assert_allclose(found[1][5:], found[0][5:], rtol=0.1)
+    assert_allclose(found[1][-5:], 0.6 * fields["depth"][0, -5:], rtol=0.1)
 
 
 def test_the_implicit_scheme_converges_where_a_bar_turns_a_narrow_swell():

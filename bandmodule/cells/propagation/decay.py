@@ -6,6 +6,8 @@ decays at α / (u·n) along n. The *path* of an axis is the decay across the cel
 its width: one for a narrow swell that meets an edge head on, more at an angle, and zero along the edge.
 """
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -113,12 +115,10 @@ def find_paths(
     faces, rates, waves, rows = patch.faces, coefficients.rates, group.waves, group.with_energy()[1]
     rows = rows[coefficients.places[rows] >= 0]
     places = coefficients.places[rows]
-    loss = (
-        rates.loss_share[places]
-        * rates.full_loss[:, coefficients.group].max(axis=1)[places % max(len(rates.full_loss), 1)]
-    )
+    full_loss = rates.full_loss[places % max(len(rates.full_loss), 1), coefficients.group]
+    loss = rates.loss_share[places] * reduce(np.maximum, full_loss.T)  # far faster than max(axis=1)
     wide = np.zeros(len(waves) + len(imposed), dtype=bool)
-    wide[rows] = loss * faces.widths[rows, :2].max(axis=1) > _NARROW
+    wide[rows] = loss * np.maximum(*faces.widths[rows, :2].T) > _NARROW
     if not patch.ranks.any(wide.any()):
         return ALL_USUAL
     energy, paths = (

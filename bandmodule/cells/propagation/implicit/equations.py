@@ -38,9 +38,10 @@ from bandmodule.runtime.lanes import get, larger, put, root, smaller, total, zer
 # For each row: V/h; S α; S times the scattering rate; d; the factor of E above, less its sum over sides; the
 # share of its waves that the lagged terms handle before they are absorbed or the step ends; the root of its
 # edge's mean reflectivity; and how far a corner that juts into open water is cut off. Then the diffusivity of
-# rays (m); all that takes waves from the row but the surf; S times the surf's α; and S W summed over
-# direction.
-STORAGE, LOSS, TRANSPORT, TURNING, DIAGONAL, LAGGED, MIRROR, BEVEL, RAYS, ESCAPE, BREAKING, BLOWN = range(12)
+# rays (m); all that takes waves from the row but the surf; S times the surf's α, now and after the last
+# iteration; and S W summed over direction.
+STORAGE, LOSS, TRANSPORT, TURNING, DIAGONAL, LAGGED, MIRROR, BEVEL = range(8)
+RAYS, ESCAPE, BREAKING, LAST_BREAKING, BLOWN = range(8, 13)
 LEAVING, TURNED = range(2)  # for each axis of a row: w and t
 OUT, IN, SMOOTHING = range(3)  # for each side: w and τ w', both times its weight; and RAYS over the width
 # The bits of a row's state, ...
@@ -135,6 +136,7 @@ def _find_rates(faces: Faces, coefficients: LocalCoefficients, row: int, work: E
     put(own, BEVEL, bevel_share(min(widths[0], widths[1]), transport))
     put(own, RAYS, ray_diffusivity(coefficients, row, widths, transport + loss))
     put(own, BREAKING, 0.0)
+    put(own, LAST_BREAKING, 0.0)
     put(own, BLOWN, 0.0)
     leaving = turned = zero()
     for axis, width in enumerate(widths):

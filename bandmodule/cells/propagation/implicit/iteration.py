@@ -38,6 +38,7 @@ from bandmodule.cells.propagation.implicit.equations import (
     IN,
     LAGGED,
     LAGS,
+    LAST_BREAKING,
     LOSS,
     MIRRORS,
     NEAR_WAVES,
@@ -287,6 +288,21 @@ def _solve_sector(
     return energy
 
 
+@inlined
+def _hold_to_depth(coefficients: LocalCoefficients, row: int, work: Equations) -> None:
+    """Set the surf's α so that the row is no higher than its depth allows, and scale its waves to match.
+
+    This cannot wait for the end of the sweep. Every row of a wide shoal would then break the same excess.
+    """
+    own, excess = work.rows[row], surf_excess(coefficients, row, work.now[row])
+    if excess > 1 or own[BREAKING, 0] > 0:
+        escape = total(get(own, ESCAPE)) * (1 / WIDTH)
+        breaking = max((escape + own[BREAKING, 0]) * excess - escape, 0.0)
+        scale_densities(work.now[row], (escape + own[BREAKING, 0]) / (escape + breaking), work.now[row])
+        put(own, BREAKING, breaking)
+        work.state[row] &= ~ACCELERATED
+
+
 @jit_without_allocation
 def sweep(
     faces: Faces,
@@ -312,6 +328,8 @@ def sweep(
             if sector == 0:
                 put(work.rows[row], BLOWN, 0.0)
             energy = _solve_sector(faces, plan.sides, coefficients, row, directions, vectors.headings, work)
+            if coefficients.most_energy.size:
+                _hold_to_depth(coefficients, row, work)
             if not state & HAS_WAVES and total(energy) > calm:
                 _note_waves(plan.sides, row, work)
 
@@ -333,15 +351,12 @@ def correct(
     change = bound = zero()
     for row in rows:
         if coefficients.most_energy.size and work.state[row] & HAS_EQUATION:
-            own, excess = work.rows[row], surf_excess(coefficients, row, work.now[row])
-            if excess > 1 or own[BREAKING, 0] > 0:
-                escape = total(get(own, ESCAPE)) * (1 / WIDTH)
-                breaking = max((escape + own[BREAKING, 0]) * excess - escape, 0.0)
-                error = zero() + abs(breaking - own[BREAKING, 0]) / (escape + breaking)
-                error *= np.sqrt(_greatest_sum(work, row) / greatest)
-                change, bound = larger(change, 0.5 * error), larger(bound, 0.5 * error)
-                put(own, BREAKING, breaking)
-                work.state[row] &= ~ACCELERATED
+            own = work.rows[row]
+            error = abs(own[BREAKING, 0] - own[LAST_BREAKING, 0]) / (own[ESCAPE, 0] + own[BREAKING, 0])
+            if error > 0:
+                error *= 0.5 * np.sqrt(_greatest_sum(work, row) / greatest)
+                change, bound = larger(change, error), larger(bound, error)
+                put(own, LAST_BREAKING, get(own, BREAKING))
         if not work.state[row] & LAGS:  # such a row changes only as those upwind of it do
             continue
         now, before, energy, moved = work.now[row], work.before[row], zero() + calm, zero()

@@ -231,7 +231,7 @@ class Implicit:
             passes += iterations
             counted = np.zeros((len(tally), TALLY))
             held = count(patch.plan, coefficients, self._vectors, work, counted)
-            sums = counted.sum(axis=0)
+            sums = np.einsum("ij->j", counted)
             gained, lost = patch.ranks.sum(
                 np.add(held, [sums[[ENTERED, FROM_WIND]].sum(), sums[_LOSSES].sum()])
             )
