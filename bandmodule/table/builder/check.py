@@ -267,6 +267,7 @@ def solve_wide_point(
     each = cell.area(population) * population.unknowns / lengthen
     most = min(max(int(_WIDE_EFFORT * max_unknowns / each), _FEWEST_WIDE), _MOST)
     stream.append(round(width))
+    subject = "nodes" if subject == "narrow" else subject  # the same ice, in a wide band
     return _average(subject, conditions, population, cell, stream, (_FEWEST_WIDE, most), tolerance)
 
 
