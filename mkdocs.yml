@@ -62,6 +62,7 @@ nav:
       - guides/languages.md
       - guides/nuopc.md
       - guides/ranks.md
+      - guides/wave-models.md
       - guides/building-tables.md
   - Reference:
       - reference/api.md
@@ -73,6 +74,7 @@ nav:
       - reference/ice-files.md
       - reference/shipped-table.md
       - reference/table-format.md
+      - reference/rates-file.md
       - reference/performance.md
       - reference/upgrading.md
       - reference/glossary.md
