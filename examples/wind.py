@@ -31,20 +31,23 @@ def covers(spacing):
     }
 
 
-def heights(cover, wind):
-    """After 12 hours. The swell is given in the first row, and all other water carries waves."""
+def heights(cover, wind, hours):
+    """The swell is given in the first row, and all other water carries waves."""
     given = swell().where(cover.y == cover.y[0])
     choices = {"preset": "forecast", "open_concentration": 0.0, "scheme": "implicit"}
-    return bm.propagate(given, cover, THICKNESS, duration=43200.0, wind=wind, **choices).significant_height
+    return bm.propagate(
+        given, cover, THICKNESS, duration=3600.0 * hours, wind=wind, **choices
+    ).significant_height
 
 
 def main():
     chosen = options(__doc__, "wind.png").parse_args()
+    spacing, hours = (40e3, 1) if chosen.quick else (4e3, 12)
     figure, axes = panels(2, 2, sharex=True, sharey=True)
-    for row, (name, cover) in zip(axes, covers(25e3 if chosen.quick else 4e3).items(), strict=True):
+    for row, (name, cover) in zip(axes, covers(spacing).items(), strict=True):
         x, y, cover = cover.x / 1e3, cover.y / 1e3, cover.transpose("y", "x")
         for panel, (label, wind) in zip(row, (("without wind", None), ("with wind", WIND)), strict=True):
-            height = heights(cover, wind).transpose("y", "x")
+            height = heights(cover, wind, hours).transpose("y", "x")
             report(f"{name}, {label}: {height.sel(x=150e3, y=95e3, method='nearest'):.2f} m at the dot")
             colours = panel.pcolormesh(x, y, height, vmin=0, vmax=4.5)
             lines = panel.contour(x, y, cover, [0.01, 0.1, 0.8][2 * (name == "a polynya") :], colors="w")
