@@ -175,5 +175,6 @@ def test_the_fortran_module_for_ice_models():
     )
     assert arguments["step"] == (
         "area volume floe_diameter floe_shares height period incoming_spectrum direction spread depth "
-        "add_stress_x add_stress_y spectrum seconds status"
+        "add_stress_x add_stress_y spectrum seconds status "
+        "wind_east wind_north dissipation_factor flexural_strength youngs_modulus"
     )

@@ -10,7 +10,7 @@ from bandmodule.runtime.memory import require_bytes
 from bandmodule.runtime.progress import progress
 from bandmodule.runtime.ranks import is_first, on_first, share
 from bandmodule.table.builder.check import (
-    Conditions,
+    BandCase,
     DirectSolve,
     solve_random_point,
     solve_wide_point,
@@ -114,7 +114,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if not widths:
         on_first(lambda: require_bytes(solve_bytes(unknowns), "a direct solve", "Lower --max-unknowns"))
 
-    def transmitted(conditions: Conditions, width: float) -> float:
+    def transmitted(conditions: BandCase, width: float) -> float:
         return 1 - band_shares(table, conditions, width)[0]
 
     def solve(task: tuple[int, float | None]) -> DirectSolve | None:

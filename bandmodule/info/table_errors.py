@@ -19,7 +19,7 @@ from bandmodule.labelled.kernels import kernels
 from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import IceForm
 from bandmodule.table.builder.check import (
-    Conditions,
+    BandCase,
     DirectSolve,
     errors,
 )
@@ -35,7 +35,7 @@ _STRONG, _WEAK = 0.01, 0.001  # of the flux, reflected
 _LEAST_CONDUCTANCE = 0.5  # channels times the transmitted share; under it a supercell traps waves by itself
 
 
-def _host_ice(conditions: Conditions) -> tuple[IceForm, dict[str, ArrayLike]]:
+def _host_ice(conditions: BandCase) -> tuple[IceForm, dict[str, ArrayLike]]:
     """The ice as a host would give it."""
     form, concentration = IceForm(inputs=["depth"] * (conditions.depth is not None)), conditions.concentration
     ice: dict[str, ArrayLike] = {"concentration": concentration, "thickness": conditions.thickness}
@@ -51,7 +51,7 @@ def _host_ice(conditions: Conditions) -> tuple[IceForm, dict[str, ArrayLike]]:
     return form, ice | {"floe_diameter": conditions.floe_diameter}
 
 
-def band_shares(table: Table, conditions: Conditions, width: float) -> NDArray[np.float64]:
+def band_shares(table: Table, conditions: BandCase, width: float) -> NDArray[np.float64]:
     """The figures of `sea_shares`, as the band step gives them from the table."""
     degrees = np.arange(2.5, 360, 5.0)
     angles = np.radians(degrees)
@@ -70,7 +70,7 @@ def band_shares(table: Table, conditions: Conditions, width: float) -> NDArray[n
     return np.append(reflected.sum(axis=1) / flux, transmitted[1] @ np.sin(angles) / flux[1])
 
 
-def band_kernels(table: Table, conditions: Conditions, width: float) -> xr.Dataset:
+def band_kernels(table: Table, conditions: BandCase, width: float) -> xr.Dataset:
     """What `kernels` gives for the same band."""
     fields = _host_ice(conditions)[1]
     ice: dict[str, Any] = {

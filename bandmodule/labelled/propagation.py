@@ -210,6 +210,6 @@ def propagate(
         field = xr.Variable(("time", *spanned), result.reshape(-1, *(sizes[dim] for dim in spanned)))
         fields[name] = field if timed else field[0]
     if not timed:
-        return arguments.labelled(dict(xr.Dataset(fields, coordinates)), propagating=True)
+        return arguments.labelled(fields, True, coordinates)
     later = coordinates.to_dataset().isel(time=slice(1, None)).coords
-    return arguments.labelled(dict(xr.Dataset(fields, later)), propagating=True).transpose("time", ...)
+    return arguments.labelled(fields, True, later).transpose("time", ...)

@@ -1,6 +1,6 @@
 """The kernels of the inside of one cell's band, without its edges, for a group of four frequencies.
 
-They are blended from those that ``table/ladder.py`` keeps for each node at a ladder of optical widths.
+They are blended from those that ``table/kernel_cache.py`` keeps for each node at a series of optical widths.
 The weights are those of Kuhn's triangulation of the box round the cell's ice and period, which takes five
 of its sixteen corners (Kuhn 1960, IBM J. Res. Dev. 4, 518).
 """
@@ -18,20 +18,20 @@ from bandmodule.runtime.compiling import WIDTH, Array, aligned_zeros, inlined
 from bandmodule.runtime.lanes import exponential, get, in_lanes, put, transposed, unpack, zero_lanes
 from bandmodule.runtime.row_sums import row_summer
 from bandmodule.runtime.threads import in_threads
-from bandmodule.table.ladder import (
+from bandmodule.table.kernel_cache import (
     LONG_ROW,
     LOSSES,
     LOWEST_POWER,
     MEAN_COSINES,
-    RUNG_BELOW,
-    RUNGS,
+    OPTICAL_WIDTHS,
     SHORT_ROW,
-    ladder_of,
+    WIDTH_BELOW,
+    kernel_cache,
     loss_factors,
 )
 
-_TERMS = 10  # five corners, at two rungs
-_TRANSMISSION = 1 / (1 + RUNGS)  # roughly, at each rung; kernels are blended linearly in it
+_TERMS = 10  # five corners, at two widths
+_TRANSMISSION = 1 / (1 + OPTICAL_WIDTHS)  # roughly, at each width; kernels are blended linearly in it
 _OCTAVES = 1 / np.log(2)
 _sum_kernels, _sum_factors = row_summer(LONG_ROW), row_summer(SHORT_ROW)
 _localisation_factor = inlined(localisation_factor)
@@ -46,7 +46,7 @@ class BandKernels(NamedTuple):
     # [angle · (through, back), lane]; dissipation multiplies entry [i, j] by the factors of both its angles
     survival: Array
 
-    ladder: NDArray[np.float32]
+    kept: NDArray[np.float32]
     log_survival: NDArray[np.float32]  # the ``loss_factors``; no rows without dissipation
     node_of_point: NDArray[np.int64]
     period_nodes: NDArray[np.int64]  # [group, (below, above), lane], as steps in the node's number
@@ -63,22 +63,22 @@ class BandKernels(NamedTuple):
     survival_by_lane: NDArray[np.float32]
 
 
-def prepare_ladder(scattering: TableScattering, rates: Rates, threads: int) -> None:
-    """Make the ladder's kernels for the nodes that these cells need, if they are not made yet."""
-    ladder = ladder_of(scattering.table)
-    with ladder.lock:
-        in_threads(ladder.prepare, ladder.unprepared(scattering.nodes_in_use(rates.coordinates)), threads)
+def prepare_kernels(scattering: TableScattering, rates: Rates, threads: int) -> None:
+    """Make the kernels for the nodes that these cells need, if they are not made yet."""
+    kept = kernel_cache(scattering.table)
+    with kept.lock:
+        in_threads(kept.prepare, kept.unprepared(scattering.nodes_in_use(rates.coordinates)), threads)
 
 
 def make_band_kernels(scattering: TableScattering, dissipates: bool) -> BandKernels:
     """For one thread."""
     m = scattering.table.angle_bins // 2
-    ladder = ladder_of(scattering.table).rows
+    kept = kernel_cache(scattering.table).rows
     log_survival = loss_factors(2 * m) if dissipates else np.empty((0, SHORT_ROW), dtype=np.float32)
     return BandKernels(
         blocks=zero_lanes(2 * m * (m + 1)),
         survival=zero_lanes(2 * m + 2),
-        ladder=ladder,
+        kept=kept,
         log_survival=log_survival,
         node_of_point=scattering.node_of_point,
         period_nodes=in_lanes(scattering.period_nodes * scattering.nodes_per_period),
@@ -90,7 +90,7 @@ def make_band_kernels(scattering: TableScattering, dissipates: bool) -> BandKern
         fractions=np.array([1.0, 0.0, 0.0, 0.0, 0.0]),
         rows=np.zeros(_TERMS, dtype=np.int64),
         shares=np.zeros(_TERMS, dtype=np.float32),
-        blocks_by_lane=aligned_zeros((WIDTH, ladder.shape[1]), np.float32),
+        blocks_by_lane=aligned_zeros((WIDTH, kept.shape[1]), np.float32),
         survival_by_lane=aligned_zeros((WIDTH, log_survival.shape[1]), np.float32),
     )
 
@@ -123,18 +123,18 @@ def _bracket(axis: Array, value: float) -> tuple[int, float]:
 
 @inlined
 def _blend_survival(
-    kernels: BandKernels, lane: int, cosine: float, rung: int, up: float, loss: float
+    kernels: BandKernels, lane: int, cosine: float, below: int, up: float, loss: float
 ) -> None:
     (i, x), (k, z) = _bracket(MEAN_COSINES, cosine), _bracket(LOSSES, loss)
     for term in range(8):
         a, b, c = term & 1, term >> 1 & 1, term >> 2 & 1
-        kernels.rows[term] = ((i + a) * RUNGS.size + rung + b) * LOSSES.size + k + c
+        kernels.rows[term] = ((i + a) * OPTICAL_WIDTHS.size + below + b) * LOSSES.size + k + c
         kernels.shares[term] = (x if a else 1 - x) * (up if b else 1 - up) * (z if c else 1 - z)
     _sum_factors(kernels.log_survival, kernels.rows, kernels.shares, 8, kernels.survival_by_lane[lane])
 
 
 @inlined
-def _blend_blocks(kernels: BandKernels, group: int, lane: int, rung: int, up: float) -> None:
+def _blend_blocks(kernels: BandKernels, group: int, lane: int, below: int, up: float) -> None:
     # The step in period takes its place among the three others by the size of its fraction.
     fraction, others = kernels.period_fraction[group, lane], kernels.fractions
     before = np.int64(others[1] > fraction) + np.int64(others[2] > fraction) + np.int64(others[3] > fraction)
@@ -143,12 +143,12 @@ def _blend_blocks(kernels: BandKernels, group: int, lane: int, rung: int, up: fl
         later = np.int64(corner > before)
         node = kernels.corners[np.uint64(corner - later)] + kernels.period_nodes[group, later, lane]
         lower = fraction if corner == before else others[np.uint64(corner + 1 - later)]
-        for step, share in ((0, (higher - lower) * (1 - up) * (rung > 0)), (1, (higher - lower) * up)):
-            rows[np.uint64(terms)] = node * RUNGS.size + rung + step
+        for step, share in ((0, (higher - lower) * (1 - up) * (below > 0)), (1, (higher - lower) * up)):
+            rows[np.uint64(terms)] = node * OPTICAL_WIDTHS.size + below + step
             shares[np.uint64(terms)] = share
-            terms += share > 0  # the first rung is empty, and a clamped value has one neighbour
+            terms += share > 0  # the first width is empty, and a clamped value has one neighbour
         higher = lower
-    _sum_kernels(kernels.ladder, rows, shares, terms, kernels.blocks_by_lane[lane])
+    _sum_kernels(kernels.kept, rows, shares, terms, kernels.blocks_by_lane[lane])
 
 
 @inlined
@@ -193,13 +193,15 @@ def blend(
         if loss * (loss + 2 * optical) > LOSSES[-1] ** 2:  # by diffusion, nothing comes back from deeper in
             excess = np.sqrt(loss * (loss + 2 * optical)) / LOSSES[-1]
             log_optical, optical, loss = log_optical - np.log(excess), optical / excess, loss / excess
-        half_octave = min(max(2 * (log_optical * _OCTAVES - LOWEST_POWER), 0.0), RUNG_BELOW.size - 1)
-        rung, optical = RUNG_BELOW[int(half_octave)], min(optical, RUNGS[-1])
-        gap = _TRANSMISSION[rung] - _TRANSMISSION[rung + 1]
-        up = min(max((optical - RUNGS[rung]) * _TRANSMISSION[rung] / ((1 + optical) * gap), 0.0), 1.0)
+        half_octave = min(max(2 * (log_optical * _OCTAVES - LOWEST_POWER), 0.0), WIDTH_BELOW.size - 1)
+        below, optical = WIDTH_BELOW[int(half_octave)], min(optical, OPTICAL_WIDTHS[-1])
+        gap = _TRANSMISSION[below] - _TRANSMISSION[below + 1]
+        up = min(
+            max((optical - OPTICAL_WIDTHS[below]) * _TRANSMISSION[below] / ((1 + optical) * gap), 0.0), 1.0
+        )
         if kernels.log_survival.size:
-            _blend_survival(kernels, lane, cosines[lane], rung, up, loss)
-        _blend_blocks(kernels, group, lane, rung, up)
+            _blend_survival(kernels, lane, cosines[lane], below, up, loss)
+        _blend_blocks(kernels, group, lane, below, up)
 
     for pair in range(kernels.blocks.shape[0] // 4):
         through, through_reversed, back, back_reversed = _four_entries(kernels.blocks_by_lane, pair)

@@ -1,7 +1,6 @@
 """Whether waves break the ice, how much of a cell they break, and the floes that they leave.
 
-Each criterion gives a strain, and the ice breaks where that exceeds σ/Y, its flexural strength over its
-modulus. The largest floe left is half the mean wavelength in ice (Williams and others 2013).
+The largest floe left is half the mean wavelength in ice (Williams and others 2013).
 
 The ice is an endless elastic plate. With α = ω²/g, draught d and β = Y h³ / (12 (1 - ν²) ρ_w g), the
 wavenumber in ice solves (Fox and Squire 1994; Williams and others 2013, with the draught added)
@@ -20,17 +19,16 @@ at which the criterion fails.
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bandmodule.physics.criteria import CRITERIA, WavesInIce
 from bandmodule.physics.ice import Ice
+from bandmodule.physics.medium import Medium
 from bandmodule.runtime.compiling import Array, compiled
 from bandmodule.waves import GRAVITY
-
-if TYPE_CHECKING:
-    from bandmodule.physics.medium import Medium
 
 _FAINT = 0.02  # of the breaking strain; a cell's mean under this breaks no part of it
 _DECAYS = 1e-9, 1e4  # the range to which τ is held
@@ -80,53 +78,6 @@ def _wavenumbers(
     return found
 
 
-class WavesInIce(NamedTuple):
-    """Some cells' waves under the ice. The first three are [cell, frequency]."""
-
-    density: Array  # m² s; W² E
-    strain_factor: Array  # the strain h k_ice² / 2 at the plate's surface, per unit amplitude
-    wavenumber: Array  # in open water
-    thickness: Array  # [cell]
-    widths: Array  # [frequency]; Hz
-
-    def take(self, cells: NDArray[np.int64], factor: Array | float = 1.0) -> "WavesInIce":
-        """Those of some cells, with their energy multiplied by a ``factor``."""
-        others = self.strain_factor[cells], self.wavenumber[cells], self.thickness[cells]
-        return WavesInIce(self.density[cells] * factor, *others, self.widths)
-
-    @property
-    def strain(self) -> Array:
-        """Its standard deviation."""
-        return np.sqrt((self.density * self.strain_factor**2 * self.widths).sum(axis=1))
-
-
-def _williams2013(waves: WavesInIce) -> Array:
-    """The crest of a regular wave with the same variance (Williams and others 2013)."""
-    return math.sqrt(2) * waves.strain
-
-
-def _boutin2018(waves: WavesInIce) -> Array:
-    """The highest crest among about 500 waves (Boutin and others 2018; WAVEWATCH III's IS2BREAKF)."""
-    return 3.6 * waves.strain
-
-
-def _voermans2020(waves: WavesInIce) -> Array:
-    """Ice breaks where a h Y / (σ λ²) exceeds 0.014 (Voermans and others 2020, equation 4).
-
-    As in their section 2.2, a is Hs/2 on the ice, and λ follows from the peak period as in open water.
-    """
-    peak = np.take_along_axis(waves.wavenumber, waves.density.argmax(axis=1, keepdims=True), axis=1)[:, 0]
-    amplitude = 2 * np.sqrt((waves.density * waves.widths).sum(axis=1))
-    return amplitude * waves.thickness * (peak / (2 * np.pi)) ** 2 / 0.014
-
-
-CRITERIA: dict[str, Callable[[WavesInIce], Array]] = {
-    "williams2013": _williams2013,
-    "boutin2018": _boutin2018,
-    "voermans2020": _voermans2020,
-}
-
-
 class Profile(NamedTuple):
     """How the waves fall off across the cells of a batch."""
 
@@ -149,28 +100,28 @@ def _of_ice(ice: Ice, name: str, usual: float) -> Array:
     return ice.inputs.get(name, np.full(ice.thickness.size, usual))
 
 
-def _stiffness(medium: "Medium", ice: Ice) -> Array:
+def _stiffness(medium: Medium, ice: Ice) -> Array:
     """β, in m⁴."""
     material, modulus = medium.table.material, _of_ice(ice, "youngs_modulus", medium.physics.modulus)
     rigidity = modulus * ice.thickness**3 / (12 * (1 - material.poisson_ratio**2))
     return rigidity / (material.water_density * GRAVITY)
 
 
-def _plate(medium: "Medium", ice: Ice) -> tuple[Array, Array, Array]:
+def _plate(medium: Medium, ice: Ice) -> tuple[Array, Array, Array]:
     """β, the draught and the depth. The table gives the densities and Poisson's ratio."""
     material = medium.table.material
     draught = material.ice_density / material.water_density * ice.thickness
     return _stiffness(medium, ice), draught, _of_ice(ice, "depth", medium.table.depth)
 
 
-def smallest_piece(medium: "Medium", ice: Ice) -> Array:
+def smallest_piece(medium: Medium, ice: Ice) -> Array:
     """m. The flexural limit is ½ (π⁴ Y h³ / (48 ρ g (1 - ν²)))^¼ (Mellor 1986), as in WAVEWATCH III."""
     if medium.physics.smallest_fragment == "flexural":
         return np.pi / 2 * (_stiffness(medium, ice) / 4) ** 0.25
     return np.full(ice.thickness.size, medium.physics.smallest_fragment)
 
 
-def _waves_in_ice(medium: "Medium", ice: Ice, density: Array) -> WavesInIce:
+def _waves_in_ice(medium: Medium, ice: Ice, density: Array) -> WavesInIce:
     """From the E(f) of open water, which is nowhere negative."""
     omega = 2 * np.pi / medium.periods
     k, speed = (
@@ -185,7 +136,7 @@ def _waves_in_ice(medium: "Medium", ice: Ice, density: Array) -> WavesInIce:
     )
 
 
-def _pieces(medium: "Medium", ice: Ice, waves: WavesInIce) -> tuple[Array, Array]:
+def _pieces(medium: Medium, ice: Ice, waves: WavesInIce) -> tuple[Array, Array]:
     """The wavelength in ice at the mean period √(m0/m2), and the largest piece that it leaves."""
     variance = waves.density * waves.widths
     omega_squared = (variance * (2 * np.pi / medium.periods) ** 2).sum(axis=1) / variance.sum(axis=1)
@@ -194,7 +145,7 @@ def _pieces(medium: "Medium", ice: Ice, waves: WavesInIce) -> tuple[Array, Array
     return wavelength, np.maximum(wavelength / 2, smallest_piece(medium, ice))
 
 
-def loss_over_broken(medium: "Medium", ice: Ice, pieces: Array, density: Array) -> Array | float:
+def loss_over_broken(medium: Medium, ice: Ice, pieces: Array, density: Array) -> Array | float:
     """The dissipation in this ice as it is, over that once all of it is in ``pieces`` (m)."""
     if medium.physics.broken_ice_factor == 1 and not medium.dissipation.depends_on_size:
         return 1.0
@@ -222,7 +173,7 @@ def _broken_share(
     return share
 
 
-def break_floes(medium: "Medium", ice: Ice, density: Array, profile: Profile | None = None) -> Breaking:
+def break_floes(medium: Medium, ice: Ice, density: Array, profile: Profile | None = None) -> Breaking:
     """For a batch of ice cells under waves whose E(f) is ``density`` [cell, frequency], in m² s.
 
     Without a ``profile`` each cell breaks whole or not at all.

@@ -172,7 +172,7 @@ def _layer(weights: Single, inputs: Single, out: Single, bend: bool) -> None:
 
 
 @jit_without_allocation
-def _correct(correction: Correction, numbers: Single, reach: Array, room: Single, logs: Array) -> None:
+def _correct(correction: Correction, numbers: Single, reach: Array, scratch: Single, logs: Array) -> None:
     layers, limits = correction
     for start in range(0, reach.size, _BLOCK):
         count, weight, needed = min(_BLOCK, reach.size - start), reach[start:], 0.0
@@ -185,20 +185,20 @@ def _correct(correction: Correction, numbers: Single, reach: Array, room: Single
                 limits[0, i],
                 limits[1, i],
                 numbers[i, start:],
-                room[0, i * _BLOCK :],
+                scratch[0, i * _BLOCK :],
             )
             for item in range(_BLOCK):
                 kept[item] = min(max(given[item], least), greatest)
-        _layer(layers.first, room[0], room[1], True)
-        _layer(layers.second, room[1], room[0], True)
-        _layer(layers.last, room[0], room[1], False)
+        _layer(layers.first, scratch[0], scratch[1], True)
+        _layer(layers.second, scratch[1], scratch[0], True)
+        _layer(layers.last, scratch[0], scratch[1], False)
         for i in range(len(logs)):
-            found, wanted = room[1, i * _BLOCK :], logs[i, start:]
+            found, wanted = scratch[1, i * _BLOCK :], logs[i, start:]
             for item in range(count):
                 wanted[item] += weight[item] * found[item]
 
 
 def correct(correction: Correction, numbers: Single, reach: Array, logs: Array) -> None:
     """Add to logs[(rate, edge's odds), cell, frequency], for ice that ``describe`` has described."""
-    room = aligned_zeros((2, max(NETWORK) * _BLOCK), np.float32, clear=False)
-    _correct(correction, numbers, reach.ravel(), room, logs.reshape(2, -1))
+    scratch = aligned_zeros((2, max(NETWORK) * _BLOCK), np.float32, clear=False)
+    _correct(correction, numbers, reach.ravel(), scratch, logs.reshape(2, -1))

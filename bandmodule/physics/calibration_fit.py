@@ -23,7 +23,7 @@ from bandmodule.physics.medium import Medium
 from bandmodule.physics.regression import Measurements, likeliest_process, network, teach_network
 from bandmodule.runtime.compiling import WIDTH, Array
 from bandmodule.table import slab
-from bandmodule.table.builder.check import CATEGORIES, Conditions
+from bandmodule.table.builder.check import CATEGORIES, BandCase
 from bandmodule.table.builder.config import TableConfig
 from bandmodule.table.builder.samples import SampleSet, draw_set
 from bandmodule.table.table import Table
@@ -76,7 +76,7 @@ class Lessons(NamedTuple):
     sample: NDArray[np.int64]
 
 
-def _as_one_batch(table: Table, samples: Sequence[Conditions]) -> tuple[IceForm, dict[str, Array]]:
+def _as_one_batch(table: Table, samples: Sequence[BandCase]) -> tuple[IceForm, dict[str, Array]]:
     """Samples that all have classes, or all have none, as the cells of one host."""
     categories = [one.categories or ((one.thickness,), (1.0,)) for one in samples]
     thickness, shares = (
@@ -98,7 +98,7 @@ def _as_one_batch(table: Table, samples: Sequence[Conditions]) -> tuple[IceForm,
 
 
 def uncorrected(
-    table: Table, samples: Sequence[Conditions], widths: Array, reflected: Array
+    table: Table, samples: Sequence[BandCase], widths: Array, reflected: Array
 ) -> tuple[Uncorrected, Lessons]:
     """Look up the samples, whose bands have these ``widths`` (m), in a table that has no correction yet."""
     places, parts, lessons, random = [], [], [], np.random.default_rng(0)

@@ -13,7 +13,7 @@ from typing import Any
 from bandmodule.errors import BandmoduleWarning
 from bandmodule.fields import FIELD
 from bandmodule.keys import Key, Keys, key, keys_of
-from bandmodule.physics.breakup import CRITERIA
+from bandmodule.physics.criteria import CRITERIA
 from bandmodule.physics.floe_sizes import SMALLEST_BROKEN
 from bandmodule.physics.ice import DEFAULT_DIAMETER
 from bandmodule.physics.laws import LAWS, Law

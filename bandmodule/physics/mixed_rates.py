@@ -100,21 +100,23 @@ def _log_crowding_of_lane(
 
 @inlined
 def _crowding(
-    values: Array, thickness: float, concentration: float, periods: Any, sizes: Any, room: Array
+    values: Array, thickness: float, concentration: float, periods: Any, sizes: Any, scratch: Array
 ) -> Any:
     """The crowding factor at the places ``periods`` and ``sizes``, which are lanes."""
     each_period, each_size = unpack(periods), unpack(sizes)
-    for lane in range(room.size):
+    for lane in range(scratch.size):
         size = min(each_size[lane], values.shape[3] - 2.0)
-        room[lane] = _log_crowding_of_lane(values, thickness, concentration, each_period[lane], size)
-    return exponential(lanes(room[0], room[1], room[2], room[3]))
+        scratch[lane] = _log_crowding_of_lane(values, thickness, concentration, each_period[lane], size)
+    return exponential(lanes(scratch[0], scratch[1], scratch[2], scratch[3]))
 
 
 @jit_without_allocation
-def mix(tables: MixingTables, cells: MixedCells, start: int, room: Array, out: Array, moments: Array) -> None:
+def mix(
+    tables: MixingTables, cells: MixedCells, start: int, scratch: Array, out: Array, moments: Array
+) -> None:
     """Fill out[row, cell, group, lane], with the rows named above, for the cells from ``start`` on.
 
-    moments[cell] gets their ``area_moments``. ``room`` holds one number for each lane.
+    moments[cell] gets their ``area_moments``. ``scratch`` holds one number for each lane.
     """
     (count, groups), by_class, usual = out.shape[1:3], tables.has_classes, float(tables.usual_depth)
     for cell in range(start, start + count):
@@ -155,14 +157,14 @@ def mix(tables: MixingTables, cells: MixedCells, start: int, room: Array, out: A
 
             periods = get(tables.period_places, level * groups + group)
             periods += deeper * (get(tables.period_places, (level + 1) * groups + group) - periods)
-            crowding = _crowding(tables.log_crowding, node, concentration, periods, sizes, room)
+            crowding = _crowding(tables.log_crowding, node, concentration, periods, sizes, scratch)
             rate = alike * crowding + (independent - alike) * larger(crowding, 1.0)
             put(out[CROWDING], item, crowding)
             if not by_class:  # the table's own rate is kept, and only the change from it is found
                 plain = _square_root(tables.rates, thickness, usual, group, shares, law, False)
                 if depth != usual:
                     periods = get(tables.period_places, tables.usual_depth * groups + group)
-                    crowding = _crowding(tables.log_crowding, node, concentration, periods, sizes, room)
+                    crowding = _crowding(tables.log_crowding, node, concentration, periods, sizes, scratch)
                 rate = rate / (plain * plain * crowding)
             contrast = _square_root(tables.contrasts, thickness, depth, group, shares, law, by_class)
             put(out[CONTRAST], item, contrast * contrast)

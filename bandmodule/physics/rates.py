@@ -62,7 +62,7 @@ class Rates(NamedTuple):
         """The number of equal bins, from 0° to 90° to its normal, in which an edge's odds are given."""
         return self.logarithms.shape[2] - LOG_ODDS
 
-    def room(self, edges: bool = True) -> Array:
+    def scratch(self, edges: bool = True) -> Array:
         """An array for ``look_up`` to fill. Without ``edges`` it holds only the scattering rate."""
         return zero_lanes(self.logarithms.shape[2] if edges else MEAN_COSINE)
 
@@ -75,7 +75,7 @@ class Rates(NamedTuple):
     def per_metre(self) -> tuple[Array, Array]:
         """The rates of scattering and of dissipation, as [cell, group, lane]."""
         scattering, loss = (zero_lanes(self.loss_share.size, self.logarithms.shape[1]) for _ in range(2))
-        _read_rates(self, self.room(edges=False), scattering, loss)
+        _read_rates(self, self.scratch(edges=False), scattering, loss)
         return scattering, loss
 
     def of_group(self, shapes: Array, group: int) -> "GroupRates":
@@ -83,7 +83,7 @@ class Rates(NamedTuple):
         count = self.loss_share.size
         shape, odds = zero_lanes(count, shapes.shape[2]), zero_lanes(count, self.edge_angles)
         results = GroupRates(zero_lanes(count), shape, odds, zero_lanes(count), zero_lanes(count))
-        _read_all(self, shapes, group, self.room(), results)
+        _read_all(self, shapes, group, self.scratch(), results)
         return results
 
 
@@ -101,7 +101,7 @@ def loss_rate(rates: Rates, index: int, group: int) -> Any:
 
 @inlined
 def look_up(rates: Rates, index: int, group: int, found: Array) -> None:
-    """Fill ``found``, from ``Rates.room``, for the functions below to read."""
+    """Fill ``found``, from ``Rates.scratch``, for the functions below to read."""
     coordinates = rates.coordinates
     interpolate(rates.logarithms, coordinates, index, group, found)
     log_cover = coordinates.log_cover[index]

@@ -26,7 +26,7 @@ from bandmodule.physics.rates import CURVATURE, LOG_GRAZING_LIMIT, LOG_ODDS, LOG
 from bandmodule.physics.scattering_angles import to_host_angles
 from bandmodule.runtime.compiling import Array
 from bandmodule.runtime.lanes import TINY, in_lanes, zero_lanes
-from bandmodule.table.ladder import mean_cosine
+from bandmodule.table.kernel_cache import mean_cosine
 from bandmodule.table.slab import transport_rate
 from bandmodule.table.table import AXES, Table
 

@@ -22,7 +22,7 @@ from bandmodule.table.layout import (
     FORMAT_VERSION,
     MEASURED,
     NETWORK,
-    Variable,
+    TableVariable,
     derived_coordinates,
     layout,
     medium_axes,
@@ -58,7 +58,7 @@ class _ShippedVariables(Mapping[str, NDArray[Any]]):
     A user's table is read whole instead, as its file may be gone or replaced later.
     """
 
-    def __init__(self, variables: dict[str, Variable], loaded: dict[str, NDArray[Any]]) -> None:
+    def __init__(self, variables: dict[str, TableVariable], loaded: dict[str, NDArray[Any]]) -> None:
         self._variables, self._loaded = variables, loaded
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -80,7 +80,7 @@ class _ShippedVariables(Mapping[str, NDArray[Any]]):
         return len(self._variables)
 
 
-def _check_values(values: dict[str, NDArray[Any]], variables: dict[str, Variable]) -> None:
+def _check_values(values: dict[str, NDArray[Any]], variables: dict[str, TableVariable]) -> None:
     """Everything but the measurements is interpolated, mostly in its logarithm."""
     derived = derived_coordinates(values["concentration"], values["turn"].size - 1)
     for name, array in values.items():

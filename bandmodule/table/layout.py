@@ -19,7 +19,7 @@ NETWORK = 16, 48, 24, 2
 ERROR_TERMS = 14  # of ``physics/share_errors.py``
 
 
-class Variable(NamedTuple):
+class TableVariable(NamedTuple):
     """How one variable is stored."""
 
     dimensions: tuple[str, ...]
@@ -53,33 +53,37 @@ COORDINATES = {
 }
 _KERNEL = (*AXES, "angle_out", "angle_in")
 MEASURED = {
-    "reflection": Variable(_KERNEL, "f4", "1", "share of the arriving flux that is reflected into the bin"),
-    "transmission": Variable(
+    "reflection": TableVariable(
+        _KERNEL, "f4", "1", "share of the arriving flux that is reflected into the bin"
+    ),
+    "transmission": TableVariable(
         _KERNEL, "f4", "1", "share of the arriving flux that is transmitted into the bin"
     ),
-    "specular": Variable((*AXES, "angle_in"), "f4", "1", "the part of reflection that is mirrored"),
-    "width": Variable(AXES, "f4", "m", "mean width of the solved bands"),
-    "realisations": Variable(AXES, "i4", "1", "number of solved bands"),
-    "standard_error": Variable(AXES, "f4", "1", "relative standard error of the reflected share"),
-    "transmitted_standard_error": Variable(
+    "specular": TableVariable((*AXES, "angle_in"), "f4", "1", "the part of reflection that is mirrored"),
+    "width": TableVariable(AXES, "f4", "m", "mean width of the solved bands"),
+    "realisations": TableVariable(AXES, "i4", "1", "number of solved bands"),
+    "standard_error": TableVariable(AXES, "f4", "1", "relative standard error of the reflected share"),
+    "transmitted_standard_error": TableVariable(
         AXES, "f4", "1", "relative standard error of the transmitted share"
     ),
-    "method": Variable(AXES, "i1", "1", "how the bands were solved"),
-    "misfit": Variable(AXES, "f4", "1", "relative error of the fitted medium in the reflected share"),
-    "scattering_length": Variable(AXES, "f4", "m", "distance over which waves forget their direction"),
+    "method": TableVariable(AXES, "i1", "1", "how the bands were solved"),
+    "misfit": TableVariable(AXES, "f4", "1", "relative error of the fitted medium in the reflected share"),
+    "scattering_length": TableVariable(AXES, "f4", "m", "distance over which waves forget their direction"),
 }
 _SAMPLE = ("sample",)
 CALIBRATION = {
-    "sample_concentration": Variable(_SAMPLE, "f8", "1", "concentration of a sample of random ice"),
-    "sample_width": Variable(_SAMPLE, "f8", "m", "width of its bands; NaN if it was not solved"),
-    "sample_reflected": Variable(_SAMPLE, "f8", "1", "share of a cos2 sea that they reflect"),
-    "sample_diffuse": Variable(_SAMPLE, "f8", "1", "the part of that which is not mirrored"),
-    "sample_error": Variable(_SAMPLE, "f8", "1", "standard error of the reflected share"),
-    "sample_realisations": Variable(_SAMPLE, "f8", "1", "number of solved bands"),
-    "sample_channels": Variable(_SAMPLE, "f8", "1", "length of their supercell in half wavelengths"),
-    "correction_weights": Variable(("weight",), "f4", "1", "of the network that is fitted to the samples"),
-    "correction_limits": Variable(("limit", "number"), "f4", "1", "range of its inputs in the samples"),
-    "error_weights": Variable(("error_term",), "f8", "1", "of the model of the table's errors"),
+    "sample_concentration": TableVariable(_SAMPLE, "f8", "1", "concentration of a sample of random ice"),
+    "sample_width": TableVariable(_SAMPLE, "f8", "m", "width of its bands; NaN if it was not solved"),
+    "sample_reflected": TableVariable(_SAMPLE, "f8", "1", "share of a cos2 sea that they reflect"),
+    "sample_diffuse": TableVariable(_SAMPLE, "f8", "1", "the part of that which is not mirrored"),
+    "sample_error": TableVariable(_SAMPLE, "f8", "1", "standard error of the reflected share"),
+    "sample_realisations": TableVariable(_SAMPLE, "f8", "1", "number of solved bands"),
+    "sample_channels": TableVariable(_SAMPLE, "f8", "1", "length of their supercell in half wavelengths"),
+    "correction_weights": TableVariable(
+        ("weight",), "f4", "1", "of the network that is fitted to the samples"
+    ),
+    "correction_limits": TableVariable(("limit", "number"), "f4", "1", "range of its inputs in the samples"),
+    "error_weights": TableVariable(("error_term",), "f8", "1", "of the model of the table's errors"),
 }
 
 
@@ -88,13 +92,13 @@ def medium_axes(version: int) -> tuple[str, ...]:
     return AXES[:3] if version == 1 else MEDIUM_AXES
 
 
-def _of_kind(variable: Variable, surge: bool) -> Variable:
+def _of_kind(variable: TableVariable, surge: bool) -> TableVariable:
     """Free floes have their own axis of solved periods."""
     dimensions = (variable_name(name, surge) if name == "period" else name for name in variable.dimensions)
     return variable._replace(dimensions=tuple(dimensions))
 
 
-def layout(version: int, kinds: tuple[bool, ...], calibrated: bool = False) -> dict[str, Variable]:
+def layout(version: int, kinds: tuple[bool, ...], calibrated: bool = False) -> dict[str, TableVariable]:
     """Every variable of a file, coordinates first.
 
     Parameters
@@ -114,10 +118,10 @@ def layout(version: int, kinds: tuple[bool, ...], calibrated: bool = False) -> d
     node = (*medium_axes(version), "cover")
     shared = dict(CALIBRATION) if calibrated else {}
     each = MEASURED | {
-        "scattering_rate": Variable(
+        "scattering_rate": TableVariable(
             (*node, "turn"), "f4", "m-1", "rate of scattering, per unit concentration"
         ),
-        "edge_odds": Variable(
+        "edge_odds": TableVariable(
             (*node, "incidence"), "f4", "1", "r/(1-r) of one edge, per concentration squared"
         ),
     }
@@ -125,16 +129,18 @@ def layout(version: int, kinds: tuple[bool, ...], calibrated: bool = False) -> d
         del each["transmitted_standard_error"]
     if version > 1:
         each |= {
-            "grazing_limit": Variable(node, "f4", "1", "sets the width at which the grazing mirror is whole"),
-            "equal_rate": Variable(
+            "grazing_limit": TableVariable(
+                node, "f4", "1", "sets the width at which the grazing mirror is whole"
+            ),
+            "equal_rate": TableVariable(
                 EQUAL_AXES, "f4", "m-1", "transport rate of independent floes, full cover"
             ),
-            "equal_contrast": Variable(
+            "equal_contrast": TableVariable(
                 EQUAL_AXES, "f4", "1", "their relative change to the squared wavenumber"
             ),
         }
         by_size = ("law_diameter", EQUAL_AXES[3])
-        shared["area_share"] = Variable(
+        shared["area_share"] = TableVariable(
             by_size, "f8", "1", "share of the area in the table's law of floe sizes"
         )
     variables = shared | {
@@ -142,7 +148,7 @@ def layout(version: int, kinds: tuple[bool, ...], calibrated: bool = False) -> d
     }
     used = {dimension for variable in variables.values() for dimension in variable.dimensions}
     return {
-        name: Variable((name,), "f8", *text) for name, text in COORDINATES.items() if name in used
+        name: TableVariable((name,), "f8", *text) for name, text in COORDINATES.items() if name in used
     } | variables
 
 

@@ -55,12 +55,12 @@ def transport_rate(rates: Array) -> Array:
 
 
 @inlined
-def _resolvent(basis: Array, gain: Array, a: Array, room: Array) -> None:
+def _resolvent(basis: Array, gain: Array, a: Array, scratch: Array) -> None:
     """Put the lower triangle of (I + U diag(g) Uᵀ)⁻¹ in a[i, j, width]; g ≥ 0, so no pivot is small.
 
     This is Gauss-Jordan elimination in its symmetric form, which turns a matrix into minus its inverse.
     """
-    (m, widths), column, scaled, pivot = gain.shape, room[0], room[1], room[2, 0]
+    (m, widths), column, scaled, pivot = gain.shape, scratch[0], scratch[1], scratch[2, 0]
     for i in range(m):
         for j in range(i + 1):
             for w in range(widths):
@@ -94,12 +94,12 @@ class Modes(NamedTuple):
 def pack_blocks(modes: Modes, weights: Array, places: NDArray[np.int64], out: NDArray[np.floating]) -> None:
     """Fill the last widths of out[places[case], width] with the four blocks of each pair j ≤ i in turn."""
     cases, widths, m = modes.unscattered.shape
-    z, y, room = np.empty((2, m, m, widths)), np.empty((2, m, m, widths)), np.empty((3, m, widths))
+    z, y, scratch = np.empty((2, m, m, widths)), np.empty((2, m, m, widths)), np.empty((3, m, widths))
     for case in range(cases):
         for half in range(2):
             for parity in range(2):
                 basis, gain = modes.bases[case, half, parity], modes.gains[case, half, parity]
-                _resolvent(basis, gain, y[parity] if half else z[parity], room)
+                _resolvent(basis, gain, y[parity] if half else z[parity], scratch)
         rows, entry = out[places[case], -widths:], 0
         for i in range(m):
             for j in range(i + 1):

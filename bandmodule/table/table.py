@@ -125,7 +125,7 @@ class Table:
             for name in ("scattering_rate", "edge_odds")
         }
         other = replace(self, surge=not self.surge, **medium)  # type: ignore[arg-type]
-        vars(other)["_other_kind"] = self  # so that each kind exists once, and with it its ladder
+        vars(other)["_other_kind"] = self  # so that each kind exists once, and with it its kernels
         return other
 
     def require_equal_floes(self, purpose: str) -> None:

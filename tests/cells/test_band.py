@@ -117,7 +117,7 @@ def test_dilute_and_narrow_bands_scatter_as_independent_floes(concentration, wid
 
 @pytest.mark.parametrize("law", ["none", (1e-4,), (2e-3,)])
 def test_kernels_agree_with_the_transport_equation_at_every_width(law):
-    """The ladder's rungs and the factors of dissipation against a solution at the very width."""
+    """The kept kernels and the factors of dissipation against a solution at the very width."""
     directions, widths, periods = ring(36, 5.0), np.geomspace(300, 1e5, 12), [4.0, 6.0, 9.0]
     sea = beam(directions)
     model = stepped(

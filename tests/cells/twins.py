@@ -7,7 +7,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from bandmodule.physics.localisation import ONSET
 from bandmodule.physics.rates import CURVATURE, LOG_GRAZING_LIMIT, LOG_ODDS, LOG_RATE, MEAN_COSINE
-from bandmodule.table.ladder import LOSSES, MEAN_COSINES, RUNGS, ladder_of, loss_factors
+from bandmodule.table.kernel_cache import LOSSES, MEAN_COSINES, OPTICAL_WIDTHS, kernel_cache, loss_factors
 from bandmodule.table.slab import mean_cosines, unfold, with_edges
 
 
@@ -45,25 +45,25 @@ def scattering_by_angle(medium, rates, directions):
     return per_metre(medium, rates)[0][..., None] * trilinear(medium, rates, medium.angle_shapes(directions))
 
 
-def _rung(optical):
-    """The place on the ladder, as a fractional number of rungs."""
-    return np.interp(-1 / (1 + optical), -1 / (1 + RUNGS), np.arange(RUNGS.size))
+def _width_index(optical):
+    """The place among the kept optical widths, as a fractional index."""
+    return np.interp(-1 / (1 + optical), -1 / (1 + OPTICAL_WIDTHS), np.arange(OPTICAL_WIDTHS.size))
 
 
 def blended_blocks(medium, rates, optical):
-    """The ladder's blocks [cell, frequency, block, i, j], over a simplex of nodes and two rungs."""
+    """The kept blocks [cell, frequency, block, i, j], over a simplex of nodes and two widths."""
     scattering, (point, fractions, _, _, strides, _) = medium.scattering, rates.coordinates
-    rung = np.minimum(_rung(optical).astype(int), RUNGS.size - 2)
-    up = _rung(optical) - rung
+    below = np.minimum(_width_index(optical).astype(int), OPTICAL_WIDTHS.size - 2)
+    up = _width_index(optical) - below
     fractions = np.stack(np.broadcast_arrays(*fractions.T[:, :, None], scattering.period_fraction), axis=-1)
     rank = np.argsort(np.argsort(-fractions), axis=-1)
     weights = -np.diff(-np.sort(-fractions), prepend=1, append=0)
-    rows, packed = ladder_of(medium.table).rows, 0
+    rows, packed = kernel_cache(medium.table).rows, 0
     for corner in range(5):
         stepped = rank < corner
         period = np.where(stepped[..., 3], scattering.period_nodes[:, 1], scattering.period_nodes[:, 0])
         node = scattering.node_of_point[point[:, None] + stepped[..., :3] @ strides]
-        row = (node + period * scattering.nodes_per_period) * RUNGS.size + rung
+        row = (node + period * scattering.nodes_per_period) * OPTICAL_WIDTHS.size + below
         for step, share in enumerate((1 - up, up)):
             packed = packed + (weights[..., corner] * share)[..., None] * rows[row + step]
     i, j = np.indices((medium.table.angle_bins // 2,) * 2)
@@ -73,9 +73,9 @@ def blended_blocks(medium, rates, optical):
 
 def _survival(angle_bins, cosine, optical, loss):
     """[cell, frequency, block, i, j]: the share of the scattered waves that dissipation leaves."""
-    axes = MEAN_COSINES, np.arange(RUNGS.size), LOSSES
+    axes = MEAN_COSINES, np.arange(OPTICAL_WIDTHS.size), LOSSES
     logs = loss_factors(angle_bins)[:, :angle_bins].reshape(*map(len, axes), -1, 2).astype(float)
-    places = np.clip(cosine, 0, MEAN_COSINES[-1]), _rung(optical), np.minimum(loss, LOSSES[-1])
+    places = np.clip(cosine, 0, MEAN_COSINES[-1]), _width_index(optical), np.minimum(loss, LOSSES[-1])
     factors = np.exp(RegularGridInterpolator(axes, logs)(places)).mT.repeat(2, axis=-2)
     return factors[..., None] * factors[..., None, :]
 

@@ -7,7 +7,7 @@ import pytest
 from bandmodule.cli.main import main
 from bandmodule.ensemble.supercells import wide_supercell
 from bandmodule.table.builder.check import (
-    Conditions,
+    BandCase,
     population_of,
     random_conditions,
     solve_random_point,
@@ -69,7 +69,7 @@ def test_wide_bands_tell_a_good_table_from_one_that_transmits_too_much(table_pat
 
 
 def test_a_wide_supercell_grows_as_the_band_closes_and_keeps_to_its_unknowns():
-    population = population_of(CONFIG, Conditions(5.0, 1.0, 25.0, 0.3))
+    population = population_of(CONFIG, BandCase(5.0, 1.0, 25.0, 0.3))
 
     def channels(transmitted, unknowns=10**6, lengthen=1):
         return wide_supercell(population, 3000.0, transmitted, unknowns, lengthen).channels

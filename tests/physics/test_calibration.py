@@ -13,7 +13,7 @@ from bandmodule.info.table_errors import band_shares
 from bandmodule.physics import regression
 from bandmodule.physics.calibration import correct, correction_of
 from bandmodule.physics.calibration_fit import calibrate
-from bandmodule.table.builder.check import Conditions
+from bandmodule.table.builder.check import BandCase
 from bandmodule.table.builder.config import parse_config
 from bandmodule.table.builder.samples import SET_SIZE, SampleSet, draw_set, set_count
 from bandmodule.table.layout import CALIBRATION
@@ -56,7 +56,7 @@ def test_the_samples_mend_a_table_whose_classes_scatter_half_as_much_as_they_sho
     stored = np.array([table.variable(f"sample_{each.name}") for each in fields(SampleSet)])
     sets = [SampleSet(*part) for part in np.split(stored, set_count(config), axis=1)]
     spoilt = replace(without_samples(table), scattering_rate=table.scattering_rate / 2)
-    ice = Conditions(5.3, 1.0, 40.0, 0.4, classes=((25.0, 40.0), (1.0,)))
+    ice = BandCase(5.3, 1.0, 40.0, 0.4, classes=((25.0, 40.0), (1.0,)))
     right, wrong, mended = (
         band_shares(each, ice, 150.0)[0] for each in (table, spoilt, calibrate(spoilt, config, sets))
     )

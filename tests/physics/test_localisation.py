@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import bandmodule as bm
 from bandmodule.info.table_errors import band_shares
 from bandmodule.physics.localisation import ONSET, factors_along_line, localisation_factor
-from bandmodule.table.builder.check import Conditions
+from bandmodule.table.builder.check import BandCase
 
 
 def test_a_band_closes_faster_than_diffusion_says_as_direct_solves_do():
@@ -17,7 +17,7 @@ def test_a_band_closes_faster_than_diffusion_says_as_direct_solves_do():
 
     Diffusion would make the second 0.011.
     """
-    wide = 1 - band_shares(bm.open_table(), Conditions(4.0, 2.0, 50.0, 0.6), 960.0)[0]
+    wide = 1 - band_shares(bm.open_table(), BandCase(4.0, 2.0, 50.0, 0.6), 960.0)[0]
     assert wide == pytest.approx(0.0041, abs=2 * 0.0009)
 
 

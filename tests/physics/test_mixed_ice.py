@@ -10,7 +10,7 @@ from bandmodule.physics.choices import Physics
 from bandmodule.physics.ice import IceForm, read_ice
 from bandmodule.physics.medium import Medium
 from bandmodule.physics.mixed_ice import class_weights
-from bandmodule.table.builder.check import Conditions, population_of
+from bandmodule.table.builder.check import BandCase, population_of
 from bandmodule.table.builder.config import TableConfig
 
 PERIODS = np.array([1.0, 2.5, 4.2, 6.5, 9.0, 14.0, 60.0])
@@ -33,14 +33,14 @@ def rates(periods=PERIODS, surge=False, edges=None, **fields):
 @pytest.mark.parametrize(
     "ice",
     [
-        Conditions(7.0, 1.5, 90, DILUTE, classes=((12.0, 28.0, 90.0), (0.7, 0.3))),
-        Conditions(9.0, 2.0, 90, DILUTE, True, 12.0, classes=((30.0, 60.0, 120.0), (0.5, 0.5))),
-        Conditions(6.0, 1.4, 50, DILUTE, True, categories=((0.4, 2.4), (0.5, 0.5))),
-        Conditions(13.0, 1.0, 70, DILUTE, False, 8.0),
-        Conditions(11.0, 2.0, 2000, DILUTE, classes=((1500.0, 2000.0), (1.0,))),
-        Conditions(2.2, 0.03, 3, DILUTE, True),
-        Conditions(27.0, 8.0, 1.5, DILUTE),
-        Conditions(8.0, 0.025, 40, DILUTE),
+        BandCase(7.0, 1.5, 90, DILUTE, classes=((12.0, 28.0, 90.0), (0.7, 0.3))),
+        BandCase(9.0, 2.0, 90, DILUTE, True, 12.0, classes=((30.0, 60.0, 120.0), (0.5, 0.5))),
+        BandCase(6.0, 1.4, 50, DILUTE, True, categories=((0.4, 2.4), (0.5, 0.5))),
+        BandCase(13.0, 1.0, 70, DILUTE, False, 8.0),
+        BandCase(11.0, 2.0, 2000, DILUTE, classes=((1500.0, 2000.0), (1.0,))),
+        BandCase(2.2, 0.03, 3, DILUTE, True),
+        BandCase(27.0, 8.0, 1.5, DILUTE),
+        BandCase(8.0, 0.025, 40, DILUTE),
     ],
 )
 def test_dilute_ice_scatters_as_its_floes_do_one_by_one(ice):
@@ -91,10 +91,10 @@ def test_extreme_ice_has_finite_rates():
 @pytest.mark.parametrize(
     ("ice", "width", "reflected"),
     [
-        (Conditions(11.4, 0.5924, 47.32, 0.1817, False, 5.916), 807.6, 0.01495),
-        (Conditions(11.2, 2.941, 91.42, 0.6035, False, 17.83), 643.6, 0.05501),
+        (BandCase(11.4, 0.5924, 47.32, 0.1817, False, 5.916), 807.6, 0.01495),
+        (BandCase(11.2, 2.941, 91.42, 0.6035, False, 17.83), 643.6, 0.05501),
         (
-            Conditions(
+            BandCase(
                 6.477,
                 1.09,
                 34.04,
@@ -109,7 +109,7 @@ def test_extreme_ice_has_finite_rates():
             0.1821,
         ),
         (
-            Conditions(
+            BandCase(
                 6.102,
                 1.487,
                 26.51,

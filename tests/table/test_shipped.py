@@ -4,7 +4,7 @@ import xarray as xr
 
 import bandmodule as bm
 from bandmodule.info.table_errors import band_kernels, band_shares
-from bandmodule.table.builder.check import Conditions
+from bandmodule.table.builder.check import BandCase
 from bandmodule.table.builder.config import parse_config, read_config
 from bandmodule.table.builder.equal_floes import solve_equal_floes
 from bandmodule.table.builder.node import solve_node
@@ -18,27 +18,27 @@ CONFIG = read_config(SHIPPED.with_suffix(".toml"))
 EDGES = (12.0, 28.0, 58.0, 105.0, 176.0, 280.0)
 # From the second solver (see tests/README.md): the width, and the reflected share with its standard error.
 FREE_AND_SHALLOW = [
-    (Conditions(6.3, 1.4, 90, 0.55, True), 500, 0.4218, 0.0043),
-    (Conditions(8.4, 2.2, 110, 0.65, True), 700, 0.1311, 0.003),
-    (Conditions(5.2, 1.3, 33, 0.7, True), 300, 0.1336, 0.0033),
-    (Conditions(10.0, 1.5, 120, 0.5, False, 15.0), 800, 0.1134, 0.0026),
-    (Conditions(12.5, 2.5, 200, 0.6, True, 30.0), 1200, 0.02689, 0.00085),
+    (BandCase(6.3, 1.4, 90, 0.55, True), 500, 0.4218, 0.0043),
+    (BandCase(8.4, 2.2, 110, 0.65, True), 700, 0.1311, 0.003),
+    (BandCase(5.2, 1.3, 33, 0.7, True), 300, 0.1336, 0.0033),
+    (BandCase(10.0, 1.5, 120, 0.5, False, 15.0), 800, 0.1134, 0.0026),
+    (BandCase(12.5, 2.5, 200, 0.6, True, 30.0), 1200, 0.02689, 0.00085),
 ]
 HISTOGRAMS = [
-    (Conditions(7.0, 1.5, 280, 0.5, classes=(EDGES, (0, 0, 1, 0, 0))), 600, 0.583, 0.0049),
-    (Conditions(8.0, 2.0, 280, 0.5, classes=(EDGES, (0.5, 0, 0, 0.5, 0))), 600, 0.2706, 0.0068),
-    (Conditions(5.5, 1.0, 280, 0.6, classes=(EDGES, (0, 1, 0, 0, 0))), 400, 0.5576, 0.006),
-    (Conditions(9.5, 2.5, 280, 0.65, classes=(EDGES, (0, 0.1, 0.2, 0.3, 0.4))), 1000, 0.3543, 0.0036),
-    (Conditions(8.5, 1.5, 280, 0.3, classes=(EDGES, (0, 0, 0, 0, 1))), 1800, 0.1986, 0.0024),
+    (BandCase(7.0, 1.5, 280, 0.5, classes=(EDGES, (0, 0, 1, 0, 0))), 600, 0.583, 0.0049),
+    (BandCase(8.0, 2.0, 280, 0.5, classes=(EDGES, (0.5, 0, 0, 0.5, 0))), 600, 0.2706, 0.0068),
+    (BandCase(5.5, 1.0, 280, 0.6, classes=(EDGES, (0, 1, 0, 0, 0))), 400, 0.5576, 0.006),
+    (BandCase(9.5, 2.5, 280, 0.65, classes=(EDGES, (0, 0.1, 0.2, 0.3, 0.4))), 1000, 0.3543, 0.0036),
+    (BandCase(8.5, 1.5, 280, 0.3, classes=(EDGES, (0, 0, 0, 0, 1))), 1800, 0.1986, 0.0024),
 ]
 HARD = [
-    (Conditions(6.0, 1.5, 100, 0.76, classes=((60, 100), (1,))), 400, 0.8982, 0.0029),
-    (Conditions(8.0, 1.5, 100, 0.76, classes=((60, 100), (1,))), 400, 0.202, 0.0028),
-    (Conditions(10.0, 1.5, 100, 0.76, True, classes=((60, 100), (1,))), 600, 0.0244, 0.00036),
-    (Conditions(6.0, 1.0, 28, 0.76, classes=((12, 28), (1,))), 200, 0.02982, 0.001),
-    (Conditions(4.97, 1.36, 20, 0.76, True), 200, 0.1403, 0.0019),
-    (Conditions(4.49, 2.1, 60, 0.76), 160, 0.9257, 0.0027),
-    (Conditions(4.0, 2.0, 60, 0.72), 100, 0.9254, 0.0024),
+    (BandCase(6.0, 1.5, 100, 0.76, classes=((60, 100), (1,))), 400, 0.8982, 0.0029),
+    (BandCase(8.0, 1.5, 100, 0.76, classes=((60, 100), (1,))), 400, 0.202, 0.0028),
+    (BandCase(10.0, 1.5, 100, 0.76, True, classes=((60, 100), (1,))), 600, 0.0244, 0.00036),
+    (BandCase(6.0, 1.0, 28, 0.76, classes=((12, 28), (1,))), 200, 0.02982, 0.001),
+    (BandCase(4.97, 1.36, 20, 0.76, True), 200, 0.1403, 0.0019),
+    (BandCase(4.49, 2.1, 60, 0.76), 160, 0.9257, 0.0027),
+    (BandCase(4.0, 2.0, 60, 0.72), 100, 0.9254, 0.0024),
 ]
 
 
@@ -74,8 +74,7 @@ def test_its_configuration_rebuilds_its_equal_floes():
 def test_between_its_nodes_it_agrees_with_the_independent_solver():
     points, widths, expected, errors = zip(*REFERENCE, strict=True)
     shares = [
-        band_shares(bm.open_table(), Conditions(*ice), width)
-        for ice, width in zip(points, widths, strict=True)
+        band_shares(bm.open_table(), BandCase(*ice), width) for ice, width in zip(points, widths, strict=True)
     ]
     beyond = np.maximum(np.abs(np.subtract(shares, expected)) - 2 * np.array(errors), 0)
     relative = (beyond / expected)[:, :2]

@@ -47,9 +47,9 @@ class Edges(NamedTuple):
 def make_edges(rates: Rates) -> Edges:
     """For the bins from 0° to 90° in which these rates give an edge's odds."""
     angles = rates.edge_angles
-    room = (zero_lanes(rows * angles) for rows in (1, 1, 4, 2))
+    scratch = (zero_lanes(rows * angles) for rows in (1, 1, 4, 2))
     return Edges(
-        flux_weights(angles), mean_cosines(angles), pair_places(angles), rates.has_grazing_limit, *room
+        flux_weights(angles), mean_cosines(angles), pair_places(angles), rates.has_grazing_limit, *scratch
     )
 
 

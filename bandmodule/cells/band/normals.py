@@ -21,14 +21,14 @@ _SHORTEST = 1000.0  # m
 
 @jit_without_allocation
 def _mean_angles(
-    rows: NDArray[np.int64], spectra: Buffer, summary: Summary, room: Array, angles: Array
+    rows: NDArray[np.int64], spectra: Buffer, summary: Summary, scratch: Array, angles: Array
 ) -> None:
     """Of travel, anticlockwise from east."""
     for place, row in enumerate(rows):
-        take_moments(spectra[row], summary, room)
+        take_moments(spectra[row], summary, scratch)
         a = b = 0.0
         for f, width in enumerate(summary.frequency_widths):
-            a, b = a + width * room[EAST, f], b + width * room[NORTH, f]
+            a, b = a + width * scratch[EAST, f], b + width * scratch[NORTH, f]
         angles[place] = np.arctan2(b, a) if abs(a) + abs(b) < 1e30 else 0.0
 
 

@@ -27,7 +27,13 @@ from bandmodule.cells.geometry import Gradient, size_along
 from bandmodule.cells.grid import Grid
 from bandmodule.cells.moments import DENSITY, Buffer, Summary, frequency_spectra, moments_scratch, summarise
 from bandmodule.fields import Flag
-from bandmodule.physics.band_kernels import BandKernels, blend, choose_cell, make_band_kernels, prepare_ladder
+from bandmodule.physics.band_kernels import (
+    BandKernels,
+    blend,
+    choose_cell,
+    make_band_kernels,
+    prepare_kernels,
+)
 from bandmodule.physics.breakup import Profile
 from bandmodule.physics.dissipation import Waves
 from bandmodule.physics.ice import Ice
@@ -134,7 +140,7 @@ class Bands:
             return waves_across(batch.incoming, batch.rows, summary.weights[DENSITY], cosines, width)
 
         rates = medium.rates(ice, waves, width)
-        prepare_ladder(medium.scattering, rates, self._threads)
+        prepare_kernels(medium.scattering, rates, self._threads)
         exchange = empty_exchange(width.size, bins.frequencies.size)._replace(path=width)
         order, dissipates = rates.fast_order(), rates.dissipates
         fluxes = zero_lanes(3, width.size, len(medium.energy_weights))
@@ -142,7 +148,9 @@ class Bands:
 
         def work(piece: slice) -> None:
             shapes = (count,), (count,), (count,), (n, 2), (n, LEAVING)
-            room = _Work(rates.room(), moments_scratch(summary), *(zero_lanes(*shape) for shape in shapes))
+            scratch = _Work(
+                rates.scratch(), moments_scratch(summary), *(zero_lanes(*shape) for shape in shapes)
+            )
             _pass_bands(
                 order[piece],
                 batch,
@@ -153,7 +161,7 @@ class Bands:
                 make_band_kernels(medium.scattering, dissipates),
                 make_edges(rates),
                 make_segments(bins, n),
-                room,
+                scratch,
                 summary,
                 exchange,
                 fluxes,

@@ -52,7 +52,7 @@ class SourceArrays(NamedTuple):
 def make_work(rates: Rates, directions: int, summary: Summary) -> SourceArrays:
     scratch = zero_lanes(directions // 2 + 1), zero_lanes(directions)
     return SourceArrays(
-        rates.room(edges=False), moments_scratch(summary), *scratch, make_harmonics(directions)
+        rates.scratch(edges=False), moments_scratch(summary), *scratch, make_harmonics(directions)
     )
 
 

@@ -32,7 +32,7 @@ CATEGORIES = np.array([0.25, 0.6, 1.0, 1.6, 2.5])  # their thicknesses, over the
 
 
 @dataclass(frozen=True)
-class Conditions:
+class BandCase:
     """Waves of one period (s) in one kind of ice; lengths are in m, and shares are of the ice's area."""
 
     period: float
@@ -50,7 +50,7 @@ class DirectSolve:
     """An ensemble solved at its full width, with no table; the figures are those of `sea_shares`."""
 
     subject: str  # one of `subjects`
-    conditions: Conditions
+    conditions: BandCase
     width: float  # m
     shares: Real
     standard_errors: Real
@@ -96,7 +96,7 @@ def random_depth(config: TableConfig, period: float, thickness: float, random: G
     return between(random, least, max(greatest, least))
 
 
-def _extended(config: TableConfig, drawn: Conditions, random: Generator) -> Conditions:
+def _extended(config: TableConfig, drawn: BandCase, random: Generator) -> BandCase:
     """Move one value into a part of its axis that is not solved."""
     gaps = [
         (name, ends)
@@ -108,7 +108,7 @@ def _extended(config: TableConfig, drawn: Conditions, random: Generator) -> Cond
     return replace(drawn, **{name: between(random, *ends)})  # type: ignore[arg-type]
 
 
-def random_conditions(config: TableConfig, subject: str, random: Generator) -> Conditions:
+def random_conditions(config: TableConfig, subject: str, random: Generator) -> BandCase:
     """Draw waves and ice. Concentration and shares are even over their range; the rest, in logarithm.
 
     Parameters
@@ -120,14 +120,14 @@ def random_conditions(config: TableConfig, subject: str, random: Generator) -> C
 
     Returns
     -------
-    Conditions
+    BandCase
     """
     period, thickness, diameter = (
         between(random, axis[0], axis[-1]) for axis in (config.period, config.thickness, config.floe_diameter)
     )
     lowest, highest = config.concentration[0], densest(config)
     concentration = random.uniform(max(lowest, 0.75 * highest) if subject == "dense" else lowest, highest)
-    drawn = Conditions(period, thickness, diameter, concentration, bool(random.choice(config.surge)))
+    drawn = BandCase(period, thickness, diameter, concentration, bool(random.choice(config.surge)))
     if subject == "extension":
         return _extended(config, drawn, random)
     if subject == "depth":
@@ -161,7 +161,7 @@ def _sizes_of_classes(edges: tuple[float, ...], shares: tuple[float, ...]) -> tu
 
 
 def population_of(
-    config: TableConfig, conditions: Conditions, solve: Callable[..., Complex] = cached_coefficients
+    config: TableConfig, conditions: BandCase, solve: Callable[..., Complex] = cached_coefficients
 ) -> Population:
     """Solve one floe of each size and thickness. A floe's size and its thickness are independent.
 
@@ -169,7 +169,7 @@ def population_of(
     ----------
     config : TableConfig
         It gives the material, and the depth and floe sizes where the conditions have none.
-    conditions : Conditions
+    conditions : BandCase
     solve : callable
         Gives the coefficients of one floe.
 
@@ -236,7 +236,7 @@ def solve_wide_point(
     tolerance: float,
     max_unknowns: int,
     width: float,
-    expected: Callable[[Conditions, float], float],
+    expected: Callable[[BandCase, float], float],
     lengthen: float = 1.0,
 ) -> DirectSolve | None:
     """As `solve_random_point`, for the same ice in bands of any width, which are solved strip by strip.
@@ -271,7 +271,7 @@ def solve_wide_point(
     return _average(subject, conditions, population, cell, stream, (_FEWEST_WIDE, most), tolerance)
 
 
-def _solvable(config: TableConfig, conditions: Conditions) -> Population | None:
+def _solvable(config: TableConfig, conditions: BandCase) -> Population | None:
     try:
         return population_of(config, conditions)
     except InputError:  # an extension may reach floes that are too large for the solver
@@ -280,7 +280,7 @@ def _solvable(config: TableConfig, conditions: Conditions) -> Population | None:
 
 def _average(
     subject: str,
-    conditions: Conditions,
+    conditions: BandCase,
     population: Population,
     cell: Supercell,
     stream: list[int],

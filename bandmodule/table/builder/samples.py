@@ -19,7 +19,7 @@ from bandmodule.errors import InputError
 from bandmodule.scattering.types import Real
 from bandmodule.table.builder.check import (
     CATEGORIES,
-    Conditions,
+    BandCase,
     between,
     densest,
     population_of,
@@ -75,7 +75,7 @@ def _histogram(largest: float, random: Generator) -> tuple[tuple[float, ...], tu
     return tuple((2 ** (places / EDGES_PER_OCTAVE)).tolist()), tuple(shares.tolist())
 
 
-def draw_set(config: TableConfig, number: int) -> list[Conditions]:
+def draw_set(config: TableConfig, number: int) -> list[BandCase]:
     """The waves and ice of one set. Thick and dense ice, where the nodes serve least well, are favoured.
 
     Parameters
@@ -86,11 +86,11 @@ def draw_set(config: TableConfig, number: int) -> list[Conditions]:
 
     Returns
     -------
-    list of Conditions
+    list of BandCase
     """
     random = np.random.default_rng([config.seed, _STREAM, number])
     octaves = round(PERIODS_PER_OCTAVE * math.log2(_value(config, "period", random))) / PERIODS_PER_OCTAVE
-    sea = Conditions(2**octaves, _value(config, "thickness", random, 0.6), 0.0, 0.0)
+    sea = BandCase(2**octaves, _value(config, "thickness", random, 0.6), 0.0, 0.0)
     if random.random() < 0.15:
         known, shares = config.whole_axis("thickness"), random.dirichlet([1] * CATEGORIES.size)
         each = np.clip(sea.thickness * CATEGORIES ** random.uniform(0.5, 1.2), known[0], known[-1])
@@ -126,7 +126,7 @@ def _supercell(population: Population, max_unknowns: int, random: Generator) -> 
     return direct_supercell(population, width, 3 * max_unknowns // 2)
 
 
-def _solve(config: TableConfig, ice: Conditions, stream: list[int]) -> list[float]:
+def _solve(config: TableConfig, ice: BandCase, stream: list[int]) -> list[float]:
     try:
         population = population_of(config, ice, quick_coefficients)
         if (cell := _supercell(population, config.max_unknowns, np.random.default_rng(stream))) is None:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from bandmodule.table.builder.fit import Uncorrected
 from bandmodule.table.builder.independent import IndependentFloes
-from bandmodule.table.ladder import mean_cosine
+from bandmodule.table.kernel_cache import mean_cosine
 from bandmodule.table.slab import Array, transport_rate
 
 _NEIGHBOURS = 8  # whose corrections are averaged, which also averages their noise

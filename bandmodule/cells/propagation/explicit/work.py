@@ -91,7 +91,7 @@ def make_work(
         crossing=zero_lanes(n),
         scratch=convolution_scratch(n),
         decay=zero_lanes(n // 2 + 1),
-        found=coefficients.rates.room(),
+        found=coefficients.rates.scratch(),
         speeds=zero_lanes(-(-n // WIDTH)).ravel(),
         needs=np.zeros(faces.normal.size, dtype=np.uint8),
         acts=np.zeros(rows, dtype=np.uint8),

@@ -109,7 +109,7 @@ def make_work(
         sides=space.lanes("sides", plan.sides.other.size, 3),
         decay=zero_lanes(n // 2 + 1),
         scratch=convolution_scratch(n),
-        found=coefficients.rates.room(),
+        found=coefficients.rates.scratch(),
         speeds=zero_lanes(-(-n // WIDTH)).ravel(),
         state=np.zeros(count + len(imposed), dtype=np.uint8),
         needs=np.zeros(plan.sides.other.size, dtype=np.uint8),

@@ -1,7 +1,7 @@
-"""Each node's kernels at a ladder of optical widths, ready to be blended.
+"""Each node's kernels at a series of optical widths, ready to be blended.
 
 The optical width τ is the band's width over the scattering length. Kernels of neighbouring nodes differ
-little at equal τ, and a blend of them with non-negative weights still conserves flux. Between rungs
+little at equal τ, and a blend of them with non-negative weights still conserves flux. Between those
 they are blended linearly in τ/(1 + τ), which is exact for very narrow and very wide bands.
 """
 
@@ -25,24 +25,24 @@ from bandmodule.table.slab import (
 from bandmodule.table.table import Table
 
 _POWERS = np.array([-10, -8, -7, -6, -5, *np.arange(-4, 2.1, 0.5), 3, 4, 5, 6, 8, 12, 16])
-RUNGS = np.append(0.0, 2.0**_POWERS)
-# The rung below each half octave of τ, counted from the half octave under the first power.
+OPTICAL_WIDTHS = np.append(0.0, 2.0**_POWERS)
+# The width below each half octave of τ, counted from the half octave under the first power.
 LOWEST_POWER = _POWERS[0] - 0.5
-RUNG_BELOW = np.searchsorted(_POWERS, np.arange(LOWEST_POWER, _POWERS[-1], 0.5), side="right")
+WIDTH_BELOW = np.searchsorted(_POWERS, np.arange(LOWEST_POWER, _POWERS[-1], 0.5), side="right")
 
 # Where the effect of dissipation is tabulated: the mean cosine of a turn, and α times the width.
 MEAN_COSINES = np.array([0.0, 0.4, 0.7, 0.9])
 LOSSES = np.append(0.0, 2.0 ** np.arange(-19, 5))
 
-# The rows of the ladder and of the loss factors are padded to multiples of these, to suit vector registers.
+# The rows of the kernels and of the loss factors are padded to multiples of these, to suit vector registers.
 LONG_ROW, SHORT_ROW = 96, 24
 
 _BATCH = 64  # nodes
 _HEADROOM = 1 - 2.0**-20  # so that single precision never scatters more than arrives
 
 
-class Ladder:
-    """``rows[node · rungs + rung]`` holds the four blocks' entry for each pair j ≤ i in turn.
+class KernelCache:
+    """``rows[node · widths + width]`` holds the four blocks' entry for each pair j ≤ i in turn.
 
     A node's rows are zero until ``prepare`` has been called for it, and take no memory.
     """
@@ -53,7 +53,7 @@ class Ladder:
         self._weights = _HEADROOM * flux_weights(m)
         length = -(-2 * m * (m + 1) // LONG_ROW) * LONG_ROW
         self._ready = np.zeros(len(self._rates), dtype=bool)
-        self.rows = aligned_zeros((len(self._rates) * RUNGS.size, length), np.float32)
+        self.rows = aligned_zeros((len(self._rates) * OPTICAL_WIDTHS.size, length), np.float32)
         self.lock = threading.Lock()
 
     def unprepared(self, nodes: NDArray[np.int64]) -> list[NDArray[np.int64]]:
@@ -64,22 +64,22 @@ class Ladder:
     def prepare(self, nodes: NDArray[np.int64]) -> None:
         rates = self._rates[nodes].astype(float)
         rates /= transport_rate(rates)[:, None]
-        modes = slab_modes(rates, np.tile(RUNGS[1:], (nodes.size, 1)))
-        pack_blocks(modes, self._weights, nodes, self.rows.reshape(len(self._rates), RUNGS.size, -1))
+        modes = slab_modes(rates, np.tile(OPTICAL_WIDTHS[1:], (nodes.size, 1)))
+        pack_blocks(modes, self._weights, nodes, self.rows.reshape(len(self._rates), OPTICAL_WIDTHS.size, -1))
         self._ready[nodes] = True
 
 
-_LADDERS: WeakKeyDictionary[Table, Ladder] = WeakKeyDictionary()
+_CACHES: WeakKeyDictionary[Table, KernelCache] = WeakKeyDictionary()
 
 
-def ladder_of(table: Table) -> Ladder:
-    """The one ladder that all users of a table share."""
-    return _LADDERS.get(table) or _LADDERS.setdefault(table, Ladder(table))
+def kernel_cache(table: Table) -> KernelCache:
+    """The one cache that all users of a table share."""
+    return _CACHES.get(table) or _CACHES.setdefault(table, KernelCache(table))
 
 
 @cache
 def loss_factors(angle_bins: int) -> NDArray[np.float32]:
-    """How dissipation thins the scattered waves, as rows over (mean cosine, rung, loss).
+    """How dissipation thins the scattered waves, as rows over (mean cosine, optical width, loss).
 
     A row holds log t_i and log r_i for each angle in turn: the transmitted blocks are multiplied by
     t_i t_j and the reflected by r_i r_j. The factors give the exact sums over outgoing angle for a medium
@@ -91,7 +91,7 @@ def loss_factors(angle_bins: int) -> NDArray[np.float32]:
     rates /= transport_rate(rates)[:, None]
     cosine, optical, loss = (
         axis.ravel()
-        for axis in np.meshgrid(range(g.size), np.maximum(RUNGS, 2.0**-12), LOSSES, indexing="ij")
+        for axis in np.meshgrid(range(g.size), np.maximum(OPTICAL_WIDTHS, 2.0**-12), LOSSES, indexing="ij")
     )
     blocks = slab_blocks(rates[cosine] * optical[:, None], np.ones((loss.size, 1)), loss)[0]
     kernels = blocks.reshape(-1, LOSSES.size, 2, 2, m, m).sum(axis=3)
