@@ -1,4 +1,4 @@
-"""`bandmodule apply` on a file and on one ten times as large: its time and its peak memory."""
+"""One spectrum from Python; and `bandmodule apply` on a file and on one ten times as large."""
 
 import os
 import subprocess
@@ -9,8 +9,10 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
-from benchmarks.measure import Row
+import bandmodule as bm
+from benchmarks.measure import Row, best_time
 
 SITES, TIMES = 20, 200
 FREQUENCIES, DIRECTIONS = 0.04 * 1.07 ** np.arange(30), np.arange(0.0, 360.0, 10.0)
@@ -66,7 +68,18 @@ def cost(path: Path) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
+def _one_spectrum() -> Iterator[Row]:
+    efth = xr.DataArray(1e-6 * COUNTS, {"freq": FREQUENCIES, "dir": DIRECTIONS})
+    ice = {"thickness": 1.5, "floe_diameter": 100.0, "width": 2000.0, "preset": "forecast"}
+    for work, call in {
+        "transform of one spectrum": lambda: bm.transform(efth, 0.6, **ice),
+        "transect of 20 cells": lambda: bm.transect(efth, np.linspace(0.2, 0.9, 20), bearing=90.0, **ice),
+    }.items():
+        yield Row(work, "", f"{1e3 * best_time(call, 20):.0f} ms", "")
+
+
 def run() -> Iterator[Row]:
+    yield from _one_spectrum()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "spectra"
         for name, write in (("NetCDF", write_netcdf), ("SWAN text", write_swan)):

@@ -63,7 +63,7 @@ def mixed_ice() -> Iterator[Row]:
         mixed.change_ice()
         plain, _, step = _in_turns(Case(mode, SHAPE), mixed.component.update)
         work = f"{mode} step with 12 floe classes and 5 thickness categories"
-        yield Row(work, "a plain step", f"{step / plain:.2f} times as long", "2 at most")
+        yield Row(work, "a plain step", f"{step / plain:.2f} times as long", "1.5 at most")
 
 
 def run() -> Iterator[Row]:
