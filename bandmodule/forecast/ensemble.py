@@ -28,7 +28,7 @@ from bandmodule.runtime.files import replacing
 from bandmodule.runtime.netcdf import create_netcdf, open_netcdf
 
 # Each factor is log-normal, with these standard deviations of its logarithm (docs/guides/ensemble.md).
-SPREADS = {"dissipation": 0.9, "height": 0.2, "strength": 0.55}
+SPREADS = {"dissipation": 1.2, "height": 0.2, "strength": 0.55}
 _RANGE, _CHANCE = ("significant_height_low", "significant_height_high"), "breakup_probability"
 _PLACING = ("coordinates", "grid_mapping", "mesh", "location")  # attributes that put a variable on a map
 _PIECE = 1 << 21  # values of all members that are read at a time

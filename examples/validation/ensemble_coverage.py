@@ -14,7 +14,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 from script import options, panels, report, save
 
-SPREADS = {"dissipation": 0.9, "height": 0.2}  # of the logarithms, as [ensemble] has them
+SPREADS = {"dissipation": 1.2, "height": 0.2}  # of the logarithms, as [ensemble] has them
 QUANTILES = ndtri((np.arange(40) + 0.5) / 40)  # of a normal distribution, each with the same share
 
 
