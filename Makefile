@@ -5,14 +5,19 @@ LOWEST := build/lowest
 HOSTS := build/hosts-env
 ESMF := build/esmf
 MANUAL := tests/test_docs.py tests/test_installation.py tests/examples
+COMPILED := tests/bmi/test_compiled_glue.py tests/bmi/test_compiled_hosts.py tests/export
 
-.PHONY: demo test test-manual test-lowest test-hosts docs lint benchmark
+.PHONY: demo test test-compiled test-manual test-lowest test-hosts docs lint benchmark
 
 demo: $(VENV)/with-mpich
 	$(BIN)/bandmodule demo -o output/demo
 
 test: $(VENV)/with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 $(addprefix --ignore=,$(MANUAL))
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 $(addprefix --ignore=,$(MANUAL) $(COMPILED))
+
+# The hosts in C and Fortran, the NUOPC cap and the exported source term. They need CMake and gfortran.
+test-compiled: $(VENV)/with-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(COMPILED)
 
 # What the manual shows: its samples, its examples and its ways to install.
 test-manual: $(VENV)/with-test
