@@ -47,7 +47,7 @@ def test_the_shipped_table_covers_its_promised_range_and_leaves_the_wheel_under_
     assert parse_config(table.configuration, SHIPPED) == CONFIG and table.kinds == (False, True)
     spans = [axis[[0, -1]].tolist() for axis in (table.period, table.thickness, table.floe_diameter)]
     assert spans == [[2, 30], [0.02, 10], [1, 5000]] and table.concentration[-1] == 0.8
-    assert SHIPPED.stat().st_size < 30e6
+    assert SHIPPED.stat().st_size < 25e6
 
 
 @pytest.mark.parametrize(
