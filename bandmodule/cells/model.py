@@ -241,12 +241,10 @@ class Model:
         """Take up a ``state()`` of a model like this one. Fields that it lacks keep their values."""
         if isinstance(self._waves, Propagation):
             self._waves.restore(state)
+        # Restarts before format version 3 know of no cell that is broken in part.
+        whole_cells = {"broken_fraction": 0, "whole_size": np.nan, "breaking_share": 1}
         for name, field in self.arrays().items():
             if name in state:
                 field[...] = state[name]
-            elif self.breaker and name in (
-                "broken_fraction",
-                "whole_size",
-                "breaking_share",
-            ):  # new in version 3
-                field[...] = {"broken_fraction": 0, "whole_size": np.nan, "breaking_share": 1}[name]
+            elif name in whole_cells:
+                field[...] = whole_cells[name]
